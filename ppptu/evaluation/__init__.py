@@ -1,0 +1,1 @@
+"""Evaluation, which sees both true and released fixes: accuracy and adversary error."""

@@ -1,0 +1,1 @@
+"""Run the notebooks and write figures, tables, the supplement and reports."""

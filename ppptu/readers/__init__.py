@@ -1,0 +1,1 @@
+"""Read traces, released fixes, roads and routes as people have them."""

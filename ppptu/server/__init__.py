@@ -1,0 +1,1 @@
+"""The server side: from released fixes and a public map to a travel-time distribution."""

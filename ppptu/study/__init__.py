@@ -1,0 +1,1 @@
+"""The experiments and metrics as cached, resumable sweeps."""
