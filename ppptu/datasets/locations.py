@@ -1,0 +1,98 @@
+"""Where the data sets and the project's own files are. Imports only the standard library."""
+
+import os
+import sys
+from pathlib import Path
+
+from ppptu.errors import InputError, MissingDataError
+
+# Paths under the data folder.
+CRETEIL_TRACE = "creteil/vanet-trace-creteil-20130924-0700-0900.zip"
+BAY_AREA = ("bay-area/nodes.csv", "bay-area/edges.csv")
+SF_DENSE = ("sf-dense/roads.parquet", "sf-dense/us101-south.geojson")
+CHICAGO = ("chicago/traces.csv.gz", "chicago/roads.parquet")
+KUBICKA = "kubicka/tracks.zip"
+TAXI_ARCHIVE = "cabspottingdata.tar.gz"
+TAXI_FOLDER = "cabspottingdata"
+
+TAXI_HELP = (
+    "The San Francisco taxi traces need a manual download. Log in to IEEE DataPort (the account is "
+    f"free), download {TAXI_ARCHIVE} from https://doi.org/10.15783/C7J010, and put it, packed or "
+    "unpacked, in the data folder (--data or $PPPTU_DATA). `ppptu fetch` gets the roads and prints "
+    "that folder's path."
+)
+
+# Each data set's files in the data folder, then the project's own files that go with them.
+_INPUTS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
+    "creteil": ((CRETEIL_TRACE,), ()),
+    "taxis": ((TAXI_ARCHIVE, *BAY_AREA), ("routes/downtown-palo-alto.geojson",)),
+    "sf-dense": ((TAXI_ARCHIVE, *SF_DENSE), ("routes/sf-city-street.geojson",)),
+    "chicago": (CHICAGO, ("routes/chicago-shuttle.geojson",)),
+    "kubicka": ((KUBICKA,), ()),
+}
+CRETEIL_STAND_IN = ("creteil-stand-in/fixes.parquet", "creteil-stand-in/roads.parquet")
+
+
+def data_dir(given: Path | str | None = None) -> Path:
+    """Return the data folder: `given`, else $PPPTU_DATA, else a per-user cache folder.
+
+    An empty string counts as unset. The path is absolute, and the folder need not exist.
+    """
+    if chosen := given or os.environ.get("PPPTU_DATA"):
+        return Path(chosen).expanduser().absolute()
+    if sys.platform == "win32":
+        cache = os.environ.get("LOCALAPPDATA") or "~/AppData/Local"
+    elif sys.platform == "darwin":
+        cache = "~/Library/Caches"
+    else:
+        cache = os.environ.get("XDG_CACHE_HOME") or "~/.cache"
+    return Path(cache).expanduser().absolute() / "ppptu"
+
+
+def project_dir() -> Path:
+    """Return the folder that holds notebooks/, params/ and data/, in a checkout or a wheel."""
+    package = Path(__file__).resolve().parents[1]
+    return package / "_project" if (package / "_project").is_dir() else package.parent
+
+
+def taxi_path(data_dir: Path) -> Path:
+    """Return the unpacked taxi folder if it holds traces, and else where the archive belongs."""
+    folder = data_dir / TAXI_FOLDER
+    return folder if any(folder.rglob("new_*.txt")) else data_dir / TAXI_ARCHIVE
+
+
+def is_available(name: str, data_dir: Path) -> bool:
+    """Say whether the real data set is present.
+
+    `name` is "creteil", "taxis", "sf-dense" (which includes the taxis), "chicago" or "kubicka".
+    """
+    return all(path.is_file() for path in _real_files(name, data_dir))
+
+
+def input_files(name: str, data_dir: Path) -> list[Path]:
+    """List the files that the data set's loaders would read now, a stand-in's if it is absent."""
+    if is_available(name, data_dir):
+        return _real_files(name, data_dir) + [project_dir() / "data" / f for f in _INPUTS[name][1]]
+    return [project_dir() / "data" / f for f in CRETEIL_STAND_IN] if name == "creteil" else []
+
+
+def require_files(data_dir: Path, *files: str) -> None:
+    """Raise MissingDataError, saying how to get them, unless all of `files` are present."""
+    missing = [f for f in files if not all(path.is_file() for path in _expand(f, data_dir))]
+    if missing:
+        remedies = [TAXI_HELP] if TAXI_ARCHIVE in missing else []
+        if missing != [TAXI_ARCHIVE]:
+            remedies.append(f"{project_dir() / 'data/README.md'} says how to get each file.")
+        raise MissingDataError(f"{data_dir} lacks {', '.join(missing)}. {' '.join(remedies)}")
+
+
+def _real_files(name: str, data_dir: Path) -> list[Path]:
+    if name not in _INPUTS:
+        raise InputError(f"No data set is called {name!r}. Choose from {', '.join(_INPUTS)}.")
+    return [path for file in _INPUTS[name][0] for path in _expand(file, data_dir)]
+
+
+def _expand(file: str, data_dir: Path) -> list[Path]:
+    if file == TAXI_ARCHIVE and (folder := taxi_path(data_dir)).is_dir():
+        return sorted(folder.rglob("new_*.txt"))
+    return [data_dir / file]
