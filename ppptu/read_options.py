@@ -1,0 +1,96 @@
+"""The options for reading files, declared once for the functions and the command line.
+
+Each field is a keyword of the reader and a flag. Its metadata holds `flag` and, under `argparse`,
+the keywords for `ArgumentParser.add_argument`. Only the standard library is imported here.
+"""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+
+def _option(flag: str, help: str, default: Any = None, **argparse: Any) -> Any:
+    return field(default=default, metadata={"flag": flag, "argparse": {"help": help, **argparse}})
+
+
+def _column(flag: str, holds: str) -> Any:
+    return _option(flag, f"the column that holds {holds}", metavar="NAME")
+
+
+@dataclass(frozen=True, kw_only=True)
+class FixOptions:
+    """How to read a table of fixes: the keywords of `read_released`."""
+
+    trip_column: str | None = _column("--trip-column", "the trip's id")
+    time_column: str | None = _column("--time-column", "the time; join two as DATE+TIME")
+    x_column: str | None = _column("--x-column", "longitude, easting or x")
+    y_column: str | None = _column("--y-column", "latitude, northing or y")
+    crs: str | None = _option(
+        "--crs", "the fixes' CRS, such as EPSG:32610, or 'plane' for metres with no place on Earth"
+    )
+    swap_xy: bool = _option(
+        "--swap-xy", "exchange the fixes' latitude and longitude", False, action="store_true"
+    )
+    time_format: str | None = _option(
+        "--time-format",
+        "a strptime pattern; 'dmy' or 'mdy' for the order of a date; "
+        "or s, ms, us, ns or excel for numbers",
+        metavar="FORMAT",
+    )
+    timezone: str | None = _option(
+        "--timezone",
+        "the zone of times with no offset, such as Europe/Paris (default: UTC)",
+        metavar="ZONE",
+    )
+    encoding: str | None = _option("--encoding", "the text encoding, such as cp1251")
+    decimal: str | None = _option("--decimal", "the decimal mark", choices=(".", ","))
+
+
+@dataclass(frozen=True, kw_only=True)
+class TraceOptions(FixOptions):
+    """How to read true traces and cut them into trips: the keywords of `read_traces`."""
+
+    person_column: str | None = _column("--person-column", "the person's or vehicle's id")
+    epsilon_column: str | None = _column("--epsilon-column", "each trip's own ε, per metre")
+    occupancy_column: str | None = _column("--occupancy-column", "whether a taxi is occupied")
+    split: str | None = _option(
+        "--split",
+        "cut logs into trips (default: occupancy for the taxi format, else none)",
+        choices=("none", "gap", "stop", "occupancy"),
+    )
+    gap_s: float | None = _option(
+        "--gap-s", "cut at gaps longer than this (default with any --split: 600)", type=float
+    )
+    stop_s: float = _option(
+        "--stop-s", "a stop lasts at least this long (default: 300)", 300.0, type=float
+    )
+    stop_diameter_m: float = _option(
+        "--stop-diameter-m", "a stop stays within this diameter (default: 100)", 100.0, type=float
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class RoadOptions:
+    """How to read a road network: the keywords of `read_roads`."""
+
+    crs: str | None = _option(
+        "--roads-crs", "the roads' CRS if the file lacks one, or 'plane'", metavar="CRS"
+    )
+    layer: str | None = _option(
+        "--roads-layer", "the layer that holds the roads, in a file with several", metavar="NAME"
+    )
+    oneway_column: str | None = _column("--oneway-column", "each road's direction of travel")
+    swap_xy: bool = _option(
+        "--roads-swap-xy", "exchange the roads' latitude and longitude", False, action="store_true"
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class RouteOptions:
+    """How to read a route: the keywords of `read_route`."""
+
+    crs: str | None = _option(
+        "--route-crs", "the route's CRS if it states none, or 'plane'", metavar="CRS"
+    )
+    swap_xy: bool = _option(
+        "--route-swap-xy", "exchange the route's latitude and longitude", False, action="store_true"
+    )
