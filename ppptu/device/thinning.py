@@ -1,0 +1,56 @@
+"""Keep a few fixes of each trip, so that each gets a useful share of the budget."""
+
+from dataclasses import replace
+from numbers import Integral
+from typing import Literal
+
+import numpy as np
+
+from ppptu.device.randomness import uniform
+from ppptu.errors import InputError
+from ppptu.fixes import Traces
+
+Thinning = Literal["even", "random"]
+
+
+def thin(
+    traces: Traces,
+    *,
+    max_records: int = 10,
+    thinning: Thinning = "even",
+    rng: np.random.Generator | None = None,
+) -> Traces:
+    """Keep at most `max_records` fixes of each trip, counting the rest in `dropped`.
+
+    "even" spaces them equally by row and keeps the first and last (the first, if only one is
+    allowed). "random" makes every subset equally likely, drawing from `rng` or else from the
+    operating system. Neither looks at positions, so the choice reveals nothing about them.
+    """
+    if isinstance(max_records, bool) or not isinstance(max_records, Integral) or max_records < 1:
+        raise InputError(f"max_records is {max_records!r}. Give a whole number, 1 or more.")
+    if thinning not in ("even", "random"):
+        raise InputError(f"thinning is {thinning!r}. Choose 'even' or 'random'.")
+    counts = traces.counts
+    if int(counts.max(initial=0)) <= max_records:
+        return traces
+
+    kept = np.minimum(counts, max_records)
+    trip = np.repeat(np.arange(traces.n_trips), kept)
+    rank = np.arange(len(trip)) - (np.cumsum(kept) - kept)[trip]
+    if thinning == "even":
+        stride = (counts - 1) / np.maximum(kept - 1, 1)
+        rows = traces.starts[trip] + np.rint(rank * stride[trip]).astype(np.int64)
+    else:
+        shuffled = np.lexsort((uniform(len(traces), rng), traces.trip_index))
+        rows = shuffled[traces.starts[trip] + rank]
+    keep = np.zeros(len(traces), dtype=bool)
+    keep[rows] = True
+    return count_dropped(traces, traces.keep_fixes(keep), "thinned")
+
+
+def count_dropped(before: Traces, after: Traces, reason: str) -> Traces:
+    """Return `after`, with the rows it has lost since `before` counted under `reason`."""
+    lost = len(before) - len(after)
+    if not lost:
+        return after
+    return replace(after, dropped=before.dropped | {reason: before.dropped.get(reason, 0) + lost})
