@@ -66,11 +66,13 @@ def _move_on_earth(
     # Walking a geodesic needs no projection, so none can distort the noise or depend on the data.
     lon, lat, _ = _EARTH.fwd(lon, lat, 360 * turns, radius_m)
     lat = _snap(lat, _CELLS_PER_DEGREE)
-    # Meridians converge. Longitude loses a decimal each time cells become ten times narrower,
-    # judged by the latitude already released.
-    decimals_lost = np.floor(-np.log10(np.cos(np.radians(lat))))
-    lon = _snap(lon, _CELLS_PER_DEGREE / 10**decimals_lost)
+    lon = _snap(lon, _lon_cells_per_degree(lat))
     return np.where(lon == 180, -180.0, lon), lat
+
+
+def _lon_cells_per_degree(released_lat: Floats) -> Floats:
+    """Drop a decimal each time the converging meridians make cells ten times narrower."""
+    return _CELLS_PER_DEGREE / 10 ** np.floor(-np.log10(np.cos(np.radians(released_lat))))
 
 
 def _snap(values: Floats, cells_per_unit: float | Floats) -> Floats:

@@ -48,8 +48,8 @@ def release(
             f"person_cap is {person_cap:g}, but the cheapest trip costs {budgets.min():g}, so "
             "nothing can be released. Raise the cap or lower epsilon."
         )
-    traces = thin(traces, max_records=max_records, thinning=thinning, rng=rng)
     traces = count_dropped(traces, traces.take_trips(allowed), "over the person's cap")
+    traces = thin(traces, max_records=max_records, thinning=thinning, rng=rng)
     released = perturb(traces, epsilon=budgets[allowed], rng=rng)
 
     if seed is not None:
@@ -75,7 +75,8 @@ def _validated(traces: Traces) -> Traces:
     if not len(traces):
         raise InputError("traces holds no fixes, so there is nothing to release.")
     trip = traces.trip_index
-    step_s = np.diff(traces.time_s, prepend=-np.inf)
+    with np.errstate(invalid="ignore"):
+        step_s = np.diff(traces.time_s, prepend=-np.inf)
     step_s[traces.starts[:-1]] = np.inf
     x_limit, y_limit = (360, 90) if traces.geographic else (_MAX_COORDINATE_M,) * 2
     faults = {

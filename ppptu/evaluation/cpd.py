@@ -1,0 +1,135 @@
+"""The consecutive positioning degree (CPD): how many fixes in a row an adversary places correctly.
+
+Here `epsilon` is the budget of a whole trip, per metre.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from numbers import Integral
+
+import numpy as np
+from pyproj import Geod
+from scipy import stats
+
+from ppptu.errors import InputError
+from ppptu.evaluation.usefulness import location_delta, positive
+from ppptu.fixes import Bools, Fixes, Floats, Ints
+
+# Given the true fixes and the adversary's guesses, row for row, mark the guesses that are correct.
+Rule = Callable[[Fixes, Fixes], Bools]
+
+_MAX_ENUMERATED = 20
+
+
+@dataclass(frozen=True, eq=False)
+class CPD:
+    """Two distributions on 0..n, and the two means that the paper both calls n_c.
+
+    `runs_per_trip[l]` is the mean number of unbroken runs of exactly l correct fixes in a trip,
+    where a trip with no correct fix has one run of length 0. `count_probability[m]` is the chance
+    that m of a trip's fixes are correct, in a row or not.
+    """
+
+    runs_per_trip: Floats
+    count_probability: Floats
+
+    @property
+    def run_probability(self) -> Floats:
+        """The paper's p(l): the share of all runs, not of trips, that have length l."""
+        return self.runs_per_trip / self.runs_per_trip.sum()
+
+    @property
+    def mean_run_length(self) -> float:
+        """Σ l·p(l), which is n_c in the paper's definition of CPD."""
+        return float(np.arange(len(self.runs_per_trip)) @ self.run_probability)
+
+    @property
+    def mean_correct(self) -> float:
+        """The mean number of correct fixes in a trip, which is n̄_c in Algorithm 2."""
+        return float(np.arange(len(self.runs_per_trip)) @ self.runs_per_trip)
+
+
+def within_radius(radius_m: float) -> Rule:
+    """Make the paper's rule: a guess is correct within `radius_m` metres of the truth."""
+    positive(radius_m, "radius_m")
+
+    def rule(true: Fixes, guess: Fixes) -> Bools:
+        if true.geographic:
+            return Geod(ellps="WGS84").inv(true.x, true.y, guess.x, guess.y)[2] <= radius_m
+        return np.hypot(guess.x - true.x, guess.y - true.y) <= radius_m
+
+    return rule
+
+
+def algorithm2(true: Fixes, guess: Fixes, *, rule: Rule) -> CPD:
+    """Count the runs of guesses that `rule` marks correct. Trips may differ in length.
+
+    `guess` holds the same rows as `true`: the output of `perturb`, or an adversary's improvement.
+    """
+    paired = np.array_equal(true.starts, guess.starts) and np.array_equal(true.time_s, guess.time_s)
+    if not paired or true.geographic != guess.geographic:
+        raise InputError(
+            "guess does not hold the same trips, times and kind of coordinates as true. "
+            "Thin first, then pass the thinned traces and what perturb makes of them."
+        )
+    if not len(true):
+        raise InputError("true holds no fixes. Give at least one trip.")
+    correct = np.asarray(rule(true, guess))
+    if correct.dtype != bool or correct.shape != (len(true),):
+        raise InputError(
+            f"rule returned {correct.dtype} values of shape {correct.shape}. "
+            f"It must return True or False for each of the {len(true):,} fixes."
+        )
+    return _count_runs(correct, true.starts, np.full(true.n_trips, 1 / true.n_trips))
+
+
+def correct_probability(radius_m: float, *, epsilon: float, n: int = 10) -> float:
+    """Return the chance p that one of a trip's `n` fixes is released within `radius_m` metres."""
+    _check_length(n)
+    share = positive(epsilon, "epsilon") / n
+    return float(1 - location_delta(positive(radius_m, "radius_m"), epsilon=share))
+
+
+def closed_form(p: float, *, n: int = 10) -> CPD:
+    """Give the CPD of `n` fixes, each correct independently with probability `p`."""
+    _check_length(n)
+    _check_probability(p)
+    q, length = 1 - p, np.arange(n + 1)
+    # A run needs one miss beside it at either end of the trip, and two at the places between.
+    runs = p**length * (2 * q + (n - length - 1) * q**2)
+    runs[0], runs[n] = q**n, p**n
+    return CPD(runs, stats.binom.pmf(length, n, p))
+
+
+def enumerated(p: float, *, n: int = 10) -> CPD:
+    """Give what `closed_form` does, by weighing all 2ⁿ patterns of hits and misses."""
+    _check_length(n)
+    _check_probability(p)
+    if n > _MAX_ENUMERATED:
+        raise InputError(f"n is {n}; past {_MAX_ENUMERATED} is too many to list. Use closed_form.")
+    patterns = (np.arange(2**n)[:, None] & (1 << np.arange(n))) > 0
+    hits = patterns.sum(axis=1)
+    return _count_runs(patterns.ravel(), np.arange(2**n + 1) * n, p**hits * (1 - p) ** (n - hits))
+
+
+def _count_runs(correct: Bools, starts: Ints, trip_weights: Floats) -> CPD:
+    size = np.diff(starts).max() + 1
+    # A miss at each boundary, as in Algorithm 2, keeps a run from crossing into the next trip.
+    edges = np.diff(np.insert(correct, starts, False).astype(np.int8))
+    first, after = np.flatnonzero(edges == 1), np.flatnonzero(edges == -1)
+    trip = np.searchsorted(starts + np.arange(len(starts)), first, side="right") - 1
+    hits = np.add.reduceat(correct, starts[:-1], dtype=np.int64)
+    count_probability = np.bincount(hits, trip_weights, size)
+    runs = np.bincount(after - first, trip_weights[trip], size).astype(float)
+    runs[0] = count_probability[0]
+    return CPD(runs, count_probability.astype(float))
+
+
+def _check_length(n: int) -> None:
+    if not isinstance(n, Integral) or n < 1:
+        raise InputError(f"n is {n!r}. Give a whole number of fixes, 1 or more.")
+
+
+def _check_probability(p: float) -> None:
+    if not 0 <= p <= 1:
+        raise InputError(f"p is {p!r}. Give a probability from 0 to 1.")
