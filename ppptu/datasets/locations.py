@@ -16,8 +16,8 @@ TAXI_ARCHIVE = "cabspottingdata.tar.gz"
 TAXI_FOLDER = "cabspottingdata"
 
 TAXI_HELP = (
-    "The San Francisco taxi traces need a manual download. Log in to IEEE DataPort (the account is "
-    f"free), download {TAXI_ARCHIVE} from https://doi.org/10.15783/C7J010, and put it, packed or "
+    "The San Francisco taxi traces need a manual download. Log in to IEEE DataPort, "
+    f"download {TAXI_ARCHIVE} from https://doi.org/10.15783/C7J010, and put it, packed or "
     "unpacked, in the data folder (--data or $PPPTU_DATA). `ppptu fetch` gets the roads and prints "
     "that folder's path."
 )
@@ -30,7 +30,7 @@ _INPUTS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
     "chicago": (CHICAGO, ("routes/chicago-shuttle.geojson",)),
     "kubicka": ((KUBICKA,), ()),
 }
-CRETEIL_STAND_IN = ("creteil-stand-in/fixes.parquet", "creteil-stand-in/roads.parquet")
+CRETEIL_STAND_IN = "creteil-stand-in/trace.parquet"
 
 
 def data_dir(given: Path | str | None = None) -> Path:
@@ -73,7 +73,7 @@ def input_files(name: str, data_dir: Path) -> list[Path]:
     """List the files that the data set's loaders would read now, a stand-in's if it is absent."""
     if is_available(name, data_dir):
         return _real_files(name, data_dir) + [project_dir() / "data" / f for f in _INPUTS[name][1]]
-    return [project_dir() / "data" / f for f in CRETEIL_STAND_IN] if name == "creteil" else []
+    return [project_dir() / "data" / CRETEIL_STAND_IN] if name == "creteil" else []
 
 
 def require_files(data_dir: Path, *files: str) -> None:
