@@ -9,7 +9,8 @@ from ppptu.errors import InputError, MissingDataError
 # Paths under the data folder.
 CRETEIL_TRACE = "creteil/vanet-trace-creteil-20130924-0700-0900.zip"
 BAY_AREA = ("bay-area/nodes.csv", "bay-area/edges.csv")
-SF_DENSE = ("sf-dense/roads.parquet", "sf-dense/us101-south.geojson")
+US101_SOUTH = "sf-dense/us101-south.geojson"
+SF_DENSE = ("sf-dense/roads.parquet", US101_SOUTH)
 CHICAGO = ("chicago/traces.csv.gz", "chicago/roads.parquet")
 KUBICKA = "kubicka/tracks.zip"
 TAXI_ARCHIVE = "cabspottingdata.tar.gz"
@@ -22,15 +23,18 @@ TAXI_HELP = (
     "that folder's path."
 )
 
-# Each data set's files in the data folder, then the project's own files that go with them.
-_INPUTS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
-    "creteil": ((CRETEIL_TRACE,), ()),
-    "taxis": ((TAXI_ARCHIVE, *BAY_AREA), ("routes/downtown-palo-alto.geojson",)),
-    "sf-dense": ((TAXI_ARCHIVE, *SF_DENSE), ("routes/sf-city-street.geojson",)),
-    "chicago": (CHICAGO, ("routes/chicago-shuttle.geojson",)),
-    "kubicka": ((KUBICKA,), ()),
+_FILES = {
+    "creteil": (CRETEIL_TRACE,),
+    "taxis": (TAXI_ARCHIVE, *BAY_AREA),
+    "sf-dense": (TAXI_ARCHIVE, *SF_DENSE),
+    "chicago": CHICAGO,
+    "kubicka": (KUBICKA,),
 }
-CRETEIL_STAND_IN = "creteil-stand-in/trace.parquet"
+_ROUTES = {
+    "taxis": "downtown-palo-alto",
+    "sf-dense": "sf-city-street",
+    "chicago": "chicago-shuttle",
+}
 
 
 def data_dir(given: Path | str | None = None) -> Path:
@@ -55,6 +59,11 @@ def project_dir() -> Path:
     return package / "_project" if (package / "_project").is_dir() else package.parent
 
 
+def route_path(name: str) -> Path:
+    """Return the project's own waypoints for "taxis", "sf-dense" or "chicago"."""
+    return project_dir() / f"data/routes/{_ROUTES[name]}.geojson"
+
+
 def taxi_path(data_dir: Path) -> Path:
     """Return the unpacked taxi folder if it holds traces, and else where the archive belongs."""
     folder = data_dir / TAXI_FOLDER
@@ -72,8 +81,8 @@ def is_available(name: str, data_dir: Path) -> bool:
 def input_files(name: str, data_dir: Path) -> list[Path]:
     """List the files that the data set's loaders would read now, a stand-in's if it is absent."""
     if is_available(name, data_dir):
-        return _real_files(name, data_dir) + [project_dir() / "data" / f for f in _INPUTS[name][1]]
-    return [project_dir() / "data" / CRETEIL_STAND_IN] if name == "creteil" else []
+        return _real_files(name, data_dir) + ([route_path(name)] if name in _ROUTES else [])
+    return [project_dir() / "data/creteil-stand-in/trace.parquet"] if name == "creteil" else []
 
 
 def require_files(data_dir: Path, *files: str) -> None:
@@ -87,9 +96,9 @@ def require_files(data_dir: Path, *files: str) -> None:
 
 
 def _real_files(name: str, data_dir: Path) -> list[Path]:
-    if name not in _INPUTS:
-        raise InputError(f"No data set is called {name!r}. Choose from {', '.join(_INPUTS)}.")
-    return [path for file in _INPUTS[name][0] for path in _expand(file, data_dir)]
+    if name not in _FILES:
+        raise InputError(f"No data set is called {name!r}. Choose from {', '.join(_FILES)}.")
+    return [path for file in _FILES[name] for path in _expand(file, data_dir)]
 
 
 def _expand(file: str, data_dir: Path) -> list[Path]:

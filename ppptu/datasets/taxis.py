@@ -1,0 +1,100 @@
+"""The San Francisco taxis: one hour of every cab for experiment 4, and their fares."""
+
+import datetime as dt
+from dataclasses import replace
+from pathlib import Path
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pandas as pd
+
+from ppptu.datasets import locations
+from ppptu.datasets.peninsula import peninsula
+from ppptu.datasets.scenario import Scenario
+from ppptu.errors import InputError
+from ppptu.fixes import Bools, Traces
+from ppptu.readers import read_roads, read_route, read_traces
+from ppptu.readers.taxi import read_taxi_records
+
+# The weekday with the most records from 8 to 9 AM, and so the nearest to the paper's 30,900.
+DEFAULT_DAY = "2008-06-06"
+TAXI_HELP = locations.TAXI_HELP
+
+_PACIFIC = ZoneInfo("America/Los_Angeles")
+_LONGEST_GAP_S = 600.0
+
+
+def taxi_hour(data_dir: Path, *, day: str | dt.date = DEFAULT_DAY, hour: int = 8) -> Scenario:
+    """Load one Pacific clock hour, with the route from downtown to Palo Alto on US-101.
+
+    A trip is one cab's hour, stops and wild fixes included. Without the taxi traces or the Bay
+    Area roads the result is a simulated stand-in; `TAXI_HELP` says how to get them.
+    """
+    try:
+        start = dt.datetime.combine(dt.date.fromisoformat(str(day)), dt.time(hour), _PACIFIC)
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"Cannot use day {day!r} and hour {hour!r}: {error}. "
+            f"Give a day such as '{DEFAULT_DAY}' and an hour from 0 to 23."
+        ) from error
+    start_s = start.timestamp()
+    if not locations.is_available("taxis", data_dir):
+        return peninsula(start_s=start_s)
+    path = locations.taxi_path(data_dir)
+    records = read_taxi_records(path)
+    during = records[records["time_s"].between(start_s, start_s + 3600, inclusive="left")]
+    if during.empty:
+        first, last = (
+            dt.datetime.fromtimestamp(t, _PACIFIC) for t in records["time_s"].agg(["min", "max"])
+        )
+        raise InputError(
+            f"{path} has no record in the hour from {start:%Y-%m-%d %H:%M}. Choose a day and hour "
+            f"from {first:%Y-%m-%d %H:%M} to {last:%Y-%m-%d %H:%M}."
+        )
+    traces = read_traces(_table(during, during["cab"].astype(str)))
+    dropped = traces.dropped | {"outside the hour": len(records) - len(during)}
+    return Scenario(
+        traces=replace(traces, person_ids=traces.trip_ids, dropped=dropped),
+        roads=read_roads((data_dir / locations.BAY_AREA[0]).parent),
+        route=read_route(locations.route_path("taxis")),
+        source=f"San Francisco taxis, the hour from {start:%H:%M on %Y-%m-%d}",
+    )
+
+
+def fares(data_dir: Path, *, hours: tuple[int, int] | None = (8, 9)) -> Traces:
+    """Load the fares that start within `hours` of the Pacific clock on any day; None is all.
+
+    A fare is a cab's occupied run of two or more fixes, cut at gaps over 10 minutes. Its person
+    is the cab.
+    """
+    if hours is not None and not (len(hours) == 2 and 0 <= hours[0] < hours[1] <= 24):
+        raise InputError(f"hours is {hours!r}. Give a rising pair from 0 to 24, such as (8, 9).")
+    locations.require_files(data_dir, locations.TAXI_ARCHIVE)
+    traces = _all_fares(locations.taxi_path(data_dir))
+    traces = _keep_trips(traces, traces.counts > 1, "fare of one fix")
+    if hours is not None:
+        start = pd.to_datetime(traces.time_s[traces.starts[:-1]], unit="s", utc=True)
+        hour = start.tz_convert(_PACIFIC).hour
+        traces = _keep_trips(traces, (hours[0] <= hour) & (hour < hours[1]), "outside the hours")
+    return traces
+
+
+def _keep_trips(traces: Traces, keep: Bools, reason: str) -> Traces:
+    kept = traces.take_trips(keep)
+    left_out = {reason: len(traces) - len(kept)} if len(kept) < len(traces) else {}
+    return replace(kept, dropped=traces.dropped | left_out)
+
+
+def _table(records: pd.DataFrame, trip_ids: pd.Series) -> pd.DataFrame:
+    return records[["lon", "lat"]].assign(trip_id=trip_ids, time=records["time_s"])
+
+
+def _all_fares(path: Path) -> Traces:
+    records = read_taxi_records(path)
+    begins = (records["cab"].cat.codes.diff() != 0) | (records["time_s"].diff() > _LONGEST_GAP_S)
+    run = (begins | ~records["occupied"].shift(fill_value=False)).cumsum()
+    occupied = records[records["occupied"]]
+    traces = read_traces(_table(occupied, run))
+    first = np.searchsorted(run, traces.trip_ids.astype(np.int64))
+    dropped = traces.dropped | {"cab not occupied": len(records) - len(occupied)}
+    return replace(traces, person_ids=records["cab"].iloc[first].to_numpy(object), dropped=dropped)
