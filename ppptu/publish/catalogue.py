@@ -5,13 +5,13 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from ppptu.datasets.locations import project_dir
+from ppptu.datasets import locations
 from ppptu.errors import InputError
 
 
 def notebooks() -> dict[str, Path]:
     """List the notebooks in order, by stem. A number in front sets them apart from scratch work."""
-    paths = (project_dir() / "notebooks").glob("[0-9]*_*.ipynb")
+    paths = (locations.project_dir() / "notebooks").glob("[0-9]*_*.ipynb")
     return {path.stem: path for path in sorted(paths) if not path.stem.endswith("checkpoint")}
 
 

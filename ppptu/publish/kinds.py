@@ -6,11 +6,13 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo
 
 
+class Located(str):
+    """The absolute path of one of the user's files, which a run checksums and protects."""
+
+
 def _listed(value: Any) -> Any:
     """Let `0.3` and `0.1, 0.3` stand for lists."""
-    if isinstance(value, str):
-        return [part.strip() for part in value.split(",")]
-    return [value] if isinstance(value, int | float) else value
+    return [part.strip() for part in value.split(",")] if isinstance(value, str) else value
 
 
 def _distinct(values: list[Any]) -> list[Any]:
@@ -21,12 +23,11 @@ def _distinct(values: list[Any]) -> list[Any]:
 
 def _located(value: str, info: ValidationInfo) -> str:
     """Read a relative path from where it was written: a file's folder, or the working folder."""
-    if not info.context:
-        return value
-    path = (info.context["folder"] / Path(value).expanduser()).resolve()
+    folder = info.context["folder"] if info.context else Path()
+    path = (folder / Path(value).expanduser()).resolve()
     if not value or not path.exists():
         raise ValueError(f"There is no file or folder {path}")
-    return str(path)
+    return Located(path)
 
 
 Seed = Annotated[int, Field(ge=0)]

@@ -1,6 +1,7 @@
 """Set tables in LaTeX that plain pdflatex compiles with booktabs alone."""
 
 import math
+import re
 import unicodedata
 
 import numpy as np
@@ -46,7 +47,10 @@ _ACCENTS = dict(
 def escape(text: str) -> str:
     """Make `text` print as itself. A character with no glyph prints as its code point."""
     parts: list[str] = []
-    for character in unicodedata.normalize("NFD", " ".join(text.split())):
+    whole = unicodedata.normalize("NFC", " ".join(text.split()))
+    for character in "".join(
+        c if c in _LETTERS else unicodedata.normalize("NFD", c) for c in whole
+    ):
         form = unicodedata.decomposition(character).partition(" ")[0]
         if character in _LETTERS:
             parts.append(_LETTERS[character])
@@ -77,9 +81,9 @@ def to_latex(cells: pd.DataFrame, caption: str = "") -> str:
             text = escape(cell)
             if is_number and cell.startswith("-"):
                 text = "$-$" + escape(cell[1:])
-            if len(cell) > width:
+            if _length(cell) > width:
                 side = "raggedleft" if is_number else "raggedright"
-                text = text.replace(r"\_", r"\_\allowbreak{}")
+                text = re.sub(r"\\_|/|\{\]\}", r"\g<0>\\allowbreak{}", text)
                 text = rf"\parbox[t]{{{width / total:.3f}\linewidth}}{{\{side} {text}\strut}}"
             parts.append(text)
         return " & ".join(parts) + r" \\"
@@ -88,7 +92,7 @@ def to_latex(cells: pd.DataFrame, caption: str = "") -> str:
     used = 0
     for row in rows[1:]:
         height = max(
-            1 if len(cell) <= width else math.ceil(1.15 * len(cell) / width)
+            1 if _length(cell) <= width else math.ceil(1.2 * _length(cell) / width)
             for cell, width in zip(row, widths, strict=True)
         )
         if used and used + height > _PAGE_LINES:
@@ -113,12 +117,17 @@ def to_latex(cells: pd.DataFrame, caption: str = "") -> str:
     return "\n".join(lines) + "\n"
 
 
+def _length(text: str) -> int:
+    """Estimate the printed width of `text`, in lower-case characters."""
+    return len(text) + sum(map(str.isupper, text)) // 2 + 9 * escape(text).count("{[}U+")
+
+
 def _widths(rows: list[list[str]]) -> list[int]:
     """Give each column's width in characters, narrowing the widest until the table fits."""
     columns = list(zip(*rows, strict=True))
-    widths = np.array([max(1, *map(len, column)) for column in columns])
+    widths = np.array([max(1, *map(_length, column)) for column in columns])
     words = [" ".join(column).replace("_", "_ ").split() for column in columns]
-    least = np.array([min(max(map(len, column), default=1), 24) for column in words])
+    least = np.array([min(max(map(_length, column), default=1), 24) for column in words])
     room = _LINE_CHARACTERS - _GAP_CHARACTERS * len(columns)
     widths = np.minimum(widths, _LINE_CHARACTERS)
     while widths.sum() > room and (widths > least).any():

@@ -35,9 +35,7 @@ class Notebook:
         if data_dir is not None:
             os.environ["PPPTU_DATA"] = str(data_dir)
         style.use_style()
-        # nbval compares text exactly: hide the last digits, and ignore the terminal's size.
-        np.set_printoptions(precision=4, suppress=True, linewidth=100)
-        pd.set_option("display.precision", 4, "display.width", 100, "display.max_columns", 30)
+        _steady_printing()
 
     def figure(self, figure: Any, name: str, *, alt: str, stand_in: str | None = None) -> None:
         """Show a Matplotlib figure, axes or seaborn grid, and save `name`.pdf and `name`.png.
@@ -110,6 +108,12 @@ class Notebook:
     def _label(self, stand_in: str | None) -> str:
         words = self.stand_in if stand_in is None else stand_in
         return f"Stand-in data: {words}" if words else ""
+
+
+def _steady_printing() -> None:
+    # nbval compares text exactly: hide the last digits, and ignore the terminal's size.
+    np.set_printoptions(precision=4, suppress=True, linewidth=100)
+    pd.set_option("display.precision", 4, "display.width", 100, "display.max_columns", 30)
 
 
 def _check(name: str) -> None:

@@ -12,13 +12,15 @@ import os
 import re
 import reprlib
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
 import yaml
 from pydantic import ConfigDict, Field, TypeAdapter, ValidationError
 
-from ppptu.datasets.locations import project_dir
+from ppptu.datasets import locations
 from ppptu.errors import InputError
 from ppptu.publish import catalogue, kinds
 
@@ -76,44 +78,109 @@ def declared(name: str) -> dict[str, tuple[Any, Any]]:
     return {key: value for key, value in found.items() if key not in RUN_PARAMETERS}
 
 
-def load(
-    name: str,
-    *,
-    quick: bool = False,
-    file: Path | None = None,
-    overrides: Mapping[str, Any] | None = None,
-) -> dict[str, Any]:
-    """Give the checked parameters of notebook `name`.
+@dataclass(frozen=True)
+class Run:
+    """What a user changed for one run: parameter files by notebook, and overrides.
 
-    Later sources win: the project's file, its `quick` block, the user's `file`, its `quick` block,
-    and those `overrides` that this notebook has.
+    A relative path among the overrides is read from `folder`.
     """
-    types = {key: kind for key, (kind, _) in declared(name).items()}
-    own = project_dir() / "params" / f"{name}.yaml"
-    values: dict[str, Any] = {}
-    for path in [own] if file is None else [own, file]:
-        given = read_file(path)
-        block = given.pop("quick", None) or {}
-        if not isinstance(block, dict):
-            raise InputError(f"{path}: `quick` must be a block of `name: value` lines.")
-        values |= _checked(given, types, str(path), path.parent)
-        if missing := [key for key in types if key not in values]:
-            raise InputError(f"{path} has no value for {', '.join(missing)}. Add it.")
-        reduced = _checked(block, types, f"{path}, under quick", path.parent)
-        values |= reduced if quick else {}
-    typed = {key: _typed(value) for key, value in (overrides or {}).items() if key in types}
-    values |= _checked(typed, types, f"-p, for {name}", Path.cwd())
-    return {key: values[key] for key in types}
+
+    files: dict[str, str] = field(default_factory=dict)
+    overrides: dict[str, Any] = field(default_factory=dict)
+    folder: str = "."
+
+    @classmethod
+    def checked(
+        cls, stems: list[str], params: Path | str | None, overrides: Mapping[str, Any]
+    ) -> Self:
+        """Describe a run of the notebooks `stems`, refusing what none of them could use."""
+        files = {} if params is None else _files(Path(params).expanduser().absolute(), stems)
+        run = cls(files, _as_text(dict(overrides)), str(Path.cwd()))
+        for stem in files:
+            cls(files).load(stem)
+        if overrides:
+            known = {key for stem in stems for key in declared(stem)}
+            lenders = _lenders(stems) if overrides.keys() - known else []
+            for stem in lenders:
+                if declared(stem).keys() & (overrides.keys() - known):
+                    run.load(stem)
+            known |= {key for stem in lenders for key in declared(stem)}
+            if strays := sorted(overrides.keys() - known):
+                raise _unknown(strays[0], known, "-p")
+        return run
+
+    def to_json(self) -> str:
+        return json.dumps(asdict(self))
+
+    def load(self, name: str, *, quick: bool = False) -> dict[str, Any]:
+        """Give the checked parameters of notebook `name`.
+
+        Later sources win: the project's file, its `quick` block, the user's file, its `quick`
+        block, and those overrides that this notebook has.
+        """
+        types = {key: kind for key, (kind, _) in declared(name).items()}
+        own = locations.project_dir() / "params" / f"{name}.yaml"
+        values: dict[str, Any] = {}
+        for path in [own, Path(self.files[name])] if name in self.files else [own]:
+            given = read_file(path)
+            block = given.pop("quick", None) or {}
+            if not isinstance(block, dict):
+                raise InputError(f"{path}: `quick` must be a block of `name: value` lines.")
+            values |= _checked(given, types, str(path), path.parent)
+            if missing := [key for key in types if key not in values]:
+                raise InputError(f"{path} has no value for {', '.join(missing)}. Add it.")
+            reduced = _checked(block, types, f"{path}, under quick", path.parent)
+            values |= reduced if quick else {}
+        overrides = {k: _typed(v, types[k]) for k, v in self.overrides.items() if k in types}
+        values |= _checked(overrides, types, f"-p, for {name}", Path(self.folder))
+        return {key: values[key] for key in types}
+
+    def changed(self, name: str, *, quick: bool = False) -> list[str]:
+        """Name the parameters of notebook `name` that do not have the project's value."""
+        usual = Run().load(name, quick=quick)
+        return [key for key, value in self.load(name, quick=quick).items() if value != usual[key]]
 
 
 def parameters_of(name: str, *, quick: bool = False) -> dict[str, Any]:
     """Give the parameters that notebook `name` has, or would have, in the current run."""
-    stem = catalogue.find(name)
-    if RUN_VARIABLE in os.environ:
-        run = json.loads(os.environ[RUN_VARIABLE])
-        file = run["files"].get(stem)
-        return load(stem, quick=quick, file=file and Path(file), overrides=run["overrides"])
-    return load(stem, quick=quick)
+    run = Run(**json.loads(os.environ.get(RUN_VARIABLE, "{}")))
+    return run.load(catalogue.find(name), quick=quick)
+
+
+def _files(params: Path, stems: list[str]) -> dict[str, str]:
+    """Say which notebook each of the user's parameter files is for."""
+    known = catalogue.notebooks()
+    if not params.exists():
+        raise InputError(f"There is no file or folder {params}. Check --params.")
+    if params.is_dir():
+        found = sorted(path for path in params.iterdir() if path.suffix in (".yaml", ".yml"))
+        found = [path for path in found if not path.name.startswith(".")]
+        strays = [path.name for path in found if path.stem not in known]
+        if strays or not found:
+            cause = f"{', '.join(strays)} fits no notebook" if found else "there is no YAML file"
+            raise InputError(
+                f"In {params}, {cause}. Name each file after its notebook, as in {stems[0]}.yaml, "
+                "or give --params one file."
+            )
+        return {path.stem: str(path) for path in found}
+    if params.stem in known:
+        if params.stem not in stems and params.stem not in _lenders(stems):
+            raise InputError(f"{params} is for {params.stem}, which is not being run. Name it.")
+        return {params.stem: str(params)}
+    if len(stems) > 1:
+        raise InputError(
+            f"Cannot tell which notebook {params} is for. Name one notebook to run, or name the "
+            "file after its notebook."
+        )
+    return {stems[0]: str(params)}
+
+
+def _lenders(stems: list[str]) -> list[str]:
+    """List the notebooks whose parameters `stems` might ask for: any but a template."""
+    paths = catalogue.notebooks()
+    cells = (cell for stem in stems for cell in catalogue.read(paths[stem])["cells"])
+    borrows = any("parameters_of" in c["source"] for c in cells if c["cell_type"] == "code")
+    return catalogue.select([]) if borrows else []
 
 
 def read_file(path: Path) -> dict[str, Any]:
@@ -134,7 +201,7 @@ def read_file(path: Path) -> dict[str, Any]:
     return content
 
 
-def unknown(key: str, known: Iterable[str], where: str) -> InputError:
+def _unknown(key: str, known: Iterable[str], where: str) -> InputError:
     """Make the error for a parameter that does not exist."""
     if key in RUN_PARAMETERS:
         return InputError(f"{where}: {key} is set by the run. Use --{key.removesuffix('_dir')}.")
@@ -145,14 +212,24 @@ def unknown(key: str, known: Iterable[str], where: str) -> InputError:
     )
 
 
-def _typed(value: Any) -> Any:
-    """Read a list, a mapping or null typed on the command line. Other text stays as it is."""
-    if isinstance(value, str) and (value.startswith(("[", "{")) or value in ("null", "None")):
-        try:
-            return yaml.load(value, _Loader)
-        except (yaml.YAMLError, RecursionError):
-            return value
-    return str(value) if isinstance(value, Path) else value
+def _as_text(value: Any) -> Any:
+    """Turn an override into text, as a file would give it. Otherwise True would pass for 1."""
+    if isinstance(value, dict):
+        return {str(key): _as_text(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) > 0:
+        return [_as_text(item) for item in value]
+    return None if value is None else str(value)
+
+
+def _typed(value: Any, kind: Any) -> Any:
+    """Read a list, a mapping or null typed on the command line, unless `kind` wants text."""
+    if isinstance(value, str) and kind is not str:
+        if value in ("null", "None"):
+            return None
+        if value.startswith(("[", "{")) and kind != str | None:
+            with suppress(yaml.YAMLError, RecursionError):
+                return yaml.load(value, _Loader)
+    return value
 
 
 def _checked(
@@ -161,7 +238,7 @@ def _checked(
     values = {}
     for key, value in given.items():
         if key not in types:
-            raise unknown(str(key), types, where)
+            raise _unknown(str(key), types, where)
         adapter = TypeAdapter(types[key], config=ConfigDict(allow_inf_nan=False))
         try:
             values[key] = adapter.validate_python(value, context={"folder": folder})

@@ -28,7 +28,8 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
     safe = table.rename(columns=_defuse)
     for position, dtype in enumerate(table.dtypes):
         if dtype.kind not in "biufmM":
-            safe.isetitem(position, table.iloc[:, position].astype(object).map(_defuse))
+            cells = [_defuse(value) for value in table.iloc[:, position].tolist()]
+            safe.isetitem(position, pd.Series(cells, index=table.index, dtype=object))
     with atomic(path) as partial:
         safe.to_csv(partial, index=False, lineterminator="\n", encoding="utf-8")
 
@@ -66,7 +67,7 @@ def rounded(table: pd.DataFrame, decimals: Decimals = None) -> pd.DataFrame:
             raise InputError(f"decimals names {unknown}, but the columns are {list(flat.columns)}.")
         formats = [by_heading.get(column) for column in flat.columns]
     else:
-        formats = [None] * labels + [decimals] * table.shape[1]
+        formats = [None if n < labels else decimals for n in range(flat.shape[1])]
     rows = [list(map(_text, row, formats)) for row in flat.itertuples(index=False, name=None)]
     return pd.DataFrame(rows, columns=flat.columns, dtype=object)
 
@@ -79,7 +80,7 @@ def _text(value: Any, digits: int | str | None) -> str:
     if math.isinf(value):
         return "∞" if value > 0 else "-∞"
     if digits is None:
-        digits = 0 if abs(value) >= 1000 and abs(value) < 1e9 else ".4g"
+        digits = 0 if 1000 <= abs(float(value)) < 1e9 else ".4g"
     text = format(value, f".{digits}f" if isinstance(digits, int) else digits)
     return re.sub(r"^-(?=[0.]*%?$)", "", text)  # the sign of a rounded zero varies by machine
 
