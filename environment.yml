@@ -1,0 +1,33 @@
+# From this folder: conda env create -f environment.yml && conda activate ppptu
+# The same dependencies as pyproject.toml. For an extra, add for instance: pip install -e ".[osm]"
+name: ppptu
+channels:
+  - conda-forge
+  - nodefaults
+dependencies:
+  - python>=3.11
+  - geopandas>=1.0
+  - ipykernel>=6.29
+  - jinja2>=3.1
+  - jupyterlab>=4.2
+  - latex2mathml>=3.77
+  - matplotlib-base>=3.9
+  - movingpandas>=0.21
+  - nbconvert>=7.16
+  - nbformat>=5.10
+  - numba>=0.60
+  - numpy>=2.0
+  - pandas>=2.2
+  - papermill>=2.6
+  - pyarrow>=17
+  - pydantic>=2.8
+  - pyogrio>=0.10
+  - pyproj>=3.6
+  - pyyaml>=6.0
+  - scipy>=1.13
+  - seaborn>=0.13
+  - shapely>=2.1
+  - tqdm>=4.66
+  - pip
+  - pip:
+      - -e .
