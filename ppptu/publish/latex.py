@@ -9,9 +9,8 @@ import pandas as pd
 
 from ppptu.publish.tables import numeric_columns
 
-# What fits the text block of the article class at \footnotesize.
-_LINE_CHARACTERS = 86
-_PAGE_LINES = 44
+# The characters in a line, and the lines in a page, of the article class at each size.
+_SIZES = [("footnotesize", 86, 44), ("scriptsize", 98, 52), ("tiny", 116, 66)]
 _GAP_CHARACTERS = 2
 
 _GREEK = (
@@ -72,8 +71,12 @@ def to_latex(cells: pd.DataFrame, caption: str = "") -> str:
     """Set a table of text as `table` floats: wide columns wrap, and long tables continue."""
     rows = [list(cells.columns), *cells.to_numpy().tolist()]
     numeric = numeric_columns(cells)
-    widths = _widths(rows)
-    total = max(_LINE_CHARACTERS, sum(widths) + _GAP_CHARACTERS * len(widths))
+    has_prose = any(len(cell) > 50 for row in rows for cell in row)
+    for size, line_characters, page_lines in _SIZES[has_prose:]:  # noqa: B007
+        widths = _widths(rows, line_characters)
+        total = max(line_characters, sum(widths) + _GAP_CHARACTERS * len(widths))
+        if total == line_characters:
+            break
 
     def line(row: list[str]) -> str:
         parts = []
@@ -95,7 +98,7 @@ def to_latex(cells: pd.DataFrame, caption: str = "") -> str:
             1 if _length(cell) <= width else math.ceil(1.2 * _length(cell) / width)
             for cell, width in zip(row, widths, strict=True)
         )
-        if used and used + height > _PAGE_LINES:
+        if used and used + height > page_lines:
             pages.append([])
             used = 0
         pages[-1].append(line(row))
@@ -108,7 +111,7 @@ def to_latex(cells: pd.DataFrame, caption: str = "") -> str:
             lines += [r"\addtocounter{table}{-1}"] if number else []
             lines.append(rf"\caption{{{escape(caption)}{' (continued)' if number else ''}}}")
         lines += [
-            r"\centering\footnotesize\setlength{\tabcolsep}{4pt}",
+            rf"\smallskip\centering\{size}\setlength{{\tabcolsep}}{{3.5pt}}",
             rf"\begin{{tabular}}{{{''.join('r' if right else 'l' for right in numeric)}}}",
             *(r"\toprule", line(rows[0]), r"\midrule", *page, r"\bottomrule"),
             r"\end{tabular}",
@@ -119,17 +122,18 @@ def to_latex(cells: pd.DataFrame, caption: str = "") -> str:
 
 def _length(text: str) -> int:
     """Estimate the printed width of `text`, in lower-case characters."""
-    return len(text) + sum(map(str.isupper, text)) // 2 + 9 * escape(text).count("{[}U+")
+    wide = sum(c.isupper() or c in "%=<>+" or not c.isascii() for c in text)
+    return len(text) + (wide + 1) // 2 + 9 * escape(text).count("{[}U+")
 
 
-def _widths(rows: list[list[str]]) -> list[int]:
+def _widths(rows: list[list[str]], line_characters: int) -> list[int]:
     """Give each column's width in characters, narrowing the widest until the table fits."""
     columns = list(zip(*rows, strict=True))
     widths = np.array([max(1, *map(_length, column)) for column in columns])
     words = [" ".join(column).replace("_", "_ ").split() for column in columns]
-    least = np.array([min(max(map(_length, column), default=1), 24) for column in words])
-    room = _LINE_CHARACTERS - _GAP_CHARACTERS * len(columns)
-    widths = np.minimum(widths, _LINE_CHARACTERS)
+    least = np.array([min(max(map(_length, column), default=0) + 1, 24) for column in words])
+    room = line_characters - _GAP_CHARACTERS * len(columns)
+    widths = np.minimum(widths, line_characters)
     while widths.sum() > room and (widths > least).any():
         widths[np.argmax(widths - least)] -= 1
     return widths.tolist()

@@ -32,6 +32,7 @@ class Notebook:
         self.out_dir = None if out_dir is None else Path(out_dir)
         self.quick = quick
         self.stand_in: str | None = None
+        self._named: set[tuple[str, str]] = set()
         if data_dir is not None:
             os.environ["PPPTU_DATA"] = str(data_dir)
         style.use_style()
@@ -45,7 +46,7 @@ class Notebook:
         """
         from matplotlib import pyplot
 
-        _check(name)
+        self._claim("figure", name)
         figure = figure.figure
         if label := self._label(stand_in):
             style.stamp(figure, label)
@@ -77,7 +78,7 @@ class Notebook:
         `decimals` is a number of digits or a format such as ".1%", for all columns or by column;
         the default is four significant digits. An index of labels becomes the first columns.
         """
-        _check(name)
+        self._claim("table", name)
         frame = table.to_frame(table.name or "value") if isinstance(table, pd.Series) else table
         cells = tables.rounded(frame, decimals)
         label = self._label(stand_in)
@@ -105,6 +106,14 @@ class Notebook:
             write_text(self.out_dir / f".{catalogue.find(name)}.borrowed", json.dumps(values))
         return values
 
+    def _claim(self, kind: str, name: str) -> None:
+        if not re.fullmatch(r"\w[\w.-]*", name, re.ASCII):
+            raise InputError(f"{name!r} cannot name a file. Use letters, digits, '_', '-' and '.'.")
+        # By hand, a cell may be run again; in a run, the second would replace the first's files.
+        if self.out_dir is not None and (kind, name.lower()) in self._named:
+            raise InputError(f"There is already a {kind} called {name!r}. Give each its own name.")
+        self._named.add((kind, name.lower()))
+
     def _label(self, stand_in: str | None) -> str:
         words = self.stand_in if stand_in is None else stand_in
         return f"Stand-in data: {words}" if words else ""
@@ -114,8 +123,3 @@ def _steady_printing() -> None:
     # nbval compares text exactly: hide the last digits, and ignore the terminal's size.
     np.set_printoptions(precision=4, suppress=True, linewidth=100)
     pd.set_option("display.precision", 4, "display.width", 100, "display.max_columns", 30)
-
-
-def _check(name: str) -> None:
-    if not re.fullmatch(r"\w[\w.-]*", name, re.ASCII):
-        raise InputError(f"{name!r} cannot name a file. Use letters, digits, '_', '-' and '.'.")

@@ -157,5 +157,7 @@ def _mathml(formula: str, display: str) -> str:
         mathml = convert(source, display=display)
     except Exception:  # its errors share no base class
         return f'<code class="unrendered">{html.escape(formula)}</code>'
+    # Browsers space bars and slashes as operators, where TeX sets them tight.
+    mathml = re.sub(r"<mo([^>]*>&#x0(?:007C|002F|2016);)", r'<mo lspace="0" rspace="0"\1', mathml)
     # It leaves "<" in \text{...} as it is.
     return re.sub(r"<(?!/?(?:m[a-z]+|none)[\s/>])", "&lt;", mathml)

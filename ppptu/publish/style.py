@@ -3,6 +3,7 @@
 import io
 import logging
 import math
+import textwrap
 
 # Matplotlib reports building its font cache on stderr, which would become a notebook's output.
 logging.getLogger("matplotlib.font_manager").setLevel(logging.ERROR)
@@ -63,7 +64,7 @@ def stamp(figure: Figure, label: str) -> None:
     figure.text(
         0.5,
         1.01,
-        label,
+        textwrap.fill(label, int(15 * figure.get_figwidth())),
         ha="center",
         va="bottom",
         fontsize="small",

@@ -60,6 +60,14 @@ def test_a_name_must_be_a_plain_file_name():
         Notebook().table(pd.Series([1]), "a/b")
 
 
+def test_a_name_is_used_once_in_a_run(shown):
+    by_hand, run = Notebook(), Notebook(out_dir=".")
+    for nb in (by_hand, by_hand, run):
+        nb.table(pd.Series([1]), "twice")
+    with pytest.raises(InputError, match="already a table called 'twice'"):
+        run.table(pd.Series([2]), "twice")
+
+
 def test_each_epsilon_has_its_own_colour_and_label():
     grid = [0.01, 0.05, 0.1, 0.2, 0.3, 0.5, 0.8, 3, inf]
     assert len({epsilon_colour(epsilon) for epsilon in grid}) == len(grid)

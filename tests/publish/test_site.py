@@ -29,6 +29,7 @@ def page(tmp_path):
         (r"\begin{equation} x^2 \end{equation}", "<msup>"),
         ("| a |\n|---|\n| $x^2$ |", "<td><math"),
         (r"$\text{a<b}$", "a&lt;b"),
+        ("$|v|$", '<mo lspace="0" rspace="0"'),
         ("$x^$", '<code class="unrendered">x^</code>'),
         ("## Two words", '<h2 id="Two-words">'),
         ("[here](./01_a.ipynb#Two-words)", '<a href="01_a.html#Two-words">here</a>'),
