@@ -4,8 +4,17 @@ Each field is a keyword of the reader and a flag. Its metadata holds `flag` and,
 the keywords for `ArgumentParser.add_argument`. Only the standard library is imported here.
 """
 
-from dataclasses import dataclass, field
-from typing import Any
+import codecs
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from numbers import Real
+from typing import Any, Self
+from zoneinfo import ZoneInfo
+
+from ppptu.errors import InputError
+
+GAP_S = 600.0
+_TIME_FORMATS = ("dmy", "mdy", "s", "ms", "us", "ns", "excel")
 
 
 def _option(flag: str, help: str, default: Any = None, **argparse: Any) -> Any:
@@ -17,7 +26,44 @@ def _column(flag: str, holds: str) -> Any:
 
 
 @dataclass(frozen=True, kw_only=True)
-class FixOptions:
+class _Options:
+    @classmethod
+    def of(cls, keywords: Mapping[str, Any]) -> Self:
+        """Check a reader's keywords. None stands for the default."""
+        known = {option.name: option.metadata for option in fields(cls)}
+        given = {name: value for name, value in keywords.items() if value is not None}
+        for name, value in given.items():
+            if name not in known:
+                raise InputError(f"There is no option {name!r}. Use one of: {', '.join(known)}.")
+            if need := _unmet(name, value, known[name]["argparse"]):
+                raise InputError(f"{known[name]['flag']} cannot be {value!r}. Give {need}.")
+        return cls(**given)
+
+
+def _unmet(name: str, value: Any, argparse: Mapping[str, Any]) -> str | None:
+    """Say what an option needs, if `value` is not that."""
+    if "choices" in argparse:
+        return None if value in argparse["choices"] else f"one of {argparse['choices']}"
+    if argparse.get("type") is float:
+        return None if isinstance(value, Real) and 0 < float(value) < 1e9 else "a positive number"
+    if "action" in argparse:
+        return None if value in (True, False) else "True or False"
+    if name != "crs" and not isinstance(value, str):
+        return "text"
+    if name == "time_format" and "%" not in value and value not in _TIME_FORMATS:
+        return f"a pattern such as '%d/%m/%Y %H:%M:%S', or one of {_TIME_FORMATS}"
+    try:
+        if name == "timezone":
+            ZoneInfo(value)
+        elif name == "encoding":
+            codecs.lookup(value)
+    except (LookupError, ValueError, OSError):
+        return "a name such as " + ("Europe/Paris" if name == "timezone" else "cp1252")
+    return None
+
+
+@dataclass(frozen=True, kw_only=True)
+class FixOptions(_Options):
     """How to read a table of fixes: the keywords of `read_released`."""
 
     trip_column: str | None = _column("--trip-column", "the trip's id")
@@ -43,6 +89,7 @@ class FixOptions:
     )
     encoding: str | None = _option("--encoding", "the text encoding, such as cp1251")
     decimal: str | None = _option("--decimal", "the decimal mark", choices=(".", ","))
+    layer: str | None = _option("--layer", "the layer of fixes, among several", metavar="NAME")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -69,23 +116,25 @@ class TraceOptions(FixOptions):
 
 
 @dataclass(frozen=True, kw_only=True)
-class RoadOptions:
+class RoadOptions(_Options):
     """How to read a road network: the keywords of `read_roads`."""
 
     crs: str | None = _option(
         "--roads-crs", "the roads' CRS if the file lacks one, or 'plane'", metavar="CRS"
     )
     layer: str | None = _option(
-        "--roads-layer", "the layer that holds the roads, in a file with several", metavar="NAME"
+        "--roads-layer", "the layer of roads, among several", metavar="NAME"
     )
     oneway_column: str | None = _column("--oneway-column", "each road's direction of travel")
     swap_xy: bool = _option(
         "--roads-swap-xy", "exchange the roads' latitude and longitude", False, action="store_true"
     )
+    encoding: str | None = _option("--roads-encoding", "the roads' text encoding", metavar="NAME")
+    decimal: str | None = _option("--roads-decimal", "the roads' decimal mark", choices=(".", ","))
 
 
 @dataclass(frozen=True, kw_only=True)
-class RouteOptions:
+class RouteOptions(_Options):
     """How to read a route: the keywords of `read_route`."""
 
     crs: str | None = _option(
@@ -94,3 +143,6 @@ class RouteOptions:
     swap_xy: bool = _option(
         "--route-swap-xy", "exchange the route's latitude and longitude", False, action="store_true"
     )
+    layer: str | None = _option("--route-layer", "the route's layer, among several", metavar="NAME")
+    encoding: str | None = _option("--route-encoding", "the route's text encoding", metavar="NAME")
+    decimal: str | None = _option("--route-decimal", "the route's decimal mark", choices=(".", ","))

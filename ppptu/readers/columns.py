@@ -1,0 +1,176 @@
+"""Find columns by their usual names, and read numbers and ids however they are spelled."""
+
+import re
+import unicodedata
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ppptu.errors import InputError
+from ppptu.fixes import Floats
+
+# Each role's names, best first. They are compared by `key`.
+_NAMES = {
+    "trip": "trip_id trip trajectory_id traj_id trajectory traj track_id track_fid track trace_id "
+    "trace journey_id journey ride_id ride run_id tripleg_id trip_no trip_number",
+    "person": "person_id person user_id user uid driver_id driver participant_id participant "
+    "vehicle_id veh_id vehicle taxi_id taxi cab_id cab car_id bus_id device_id device",
+    "time": "time timestamp datetime tracked_at recorded_at time_utc utc_time timestamp_utc "
+    "datetime_utc gps_time unix_time unix_timestamp epoch time_s time_ms timestamp_ms "
+    "timestep_time local_time t ts seconds utc date",
+    "date": "date day",
+    "lon": "lon longitude lng long lon_deg gps_lon gps_longitude location_long",
+    "lat": "lat latitude lat_deg gps_lat gps_latitude location_lat",
+    "x": "x easting x_m vehicle_x x_coord pos_x",
+    "y": "y northing y_m vehicle_y y_coord pos_y",
+    "geometry": "geometry geom wkt the_geom wkt_geom",
+    "polyline": "polyline",
+    "epsilon": "epsilon",
+    "trip_epsilon": "trip_epsilon",
+    "occupied": "occupied occupancy is_occupied hired with_passenger",
+    "u": "u from_node from_node_id source from start_node from_id",
+    "v": "v to_node to_node_id target to end_node to_id",
+    "node": "osmid node_id node id",
+    "oneway": "oneway is_oneway directed",
+    "order": "order sequence seq",
+}
+# What tools write for a value that is absent. In a column of ids these are ids.
+BLANKS = ("", "na", "n/a", "nan", "nat", "null", "none", "-", "\\n", "#n/a", "<na>")
+_NUMBER = r"(?i)^[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf|infinity)$"
+
+
+def key(name: object) -> str:
+    """Reduce a column's name to lower-case letters and digits, without a bracketed unit."""
+    text = unicodedata.normalize("NFKC", str(name)).casefold()
+    return re.sub(r"(?<=.)[(\[].*[)\]]|[\W_]", "", text)
+
+
+_KEYS = {role: [key(name) for name in names.split()] for role, names in _NAMES.items()}
+KNOWN = frozenset(name for names in _KEYS.values() for name in names)
+
+
+def listing(values: Any) -> str:
+    """Show the first few values in a message."""
+    shown = [repr(str(value)[:40]) for value in list(values)[:21]]
+    return ", ".join(shown[:20] + ["…"] * (len(shown) > 20)) or "none"
+
+
+def named(table: pd.DataFrame, name: str) -> pd.Series | None:
+    """Return the column with this name, in any letter case, if there is one."""
+    places = [i for i, column in enumerate(table.columns) if key(column) == key(name)]
+    exact = [i for i in places if str(table.columns[i]) == name]
+    found = [table.iloc[:, i] for i in exact or places]
+    if any(not other.equals(found[0]) for other in found[1:]):
+        raise InputError(f"it has {len(found)} different columns named {name!r}. Rename the rest.")
+    return found[0] if found else None
+
+
+def find(table: pd.DataFrame, role: str, name: str | None = None) -> pd.Series | None:
+    """Return the column that the user named, or else the best-named one for `role`, or None."""
+    if name is not None:
+        if (column := named(table, name)) is None:
+            raise InputError(f"it has no column {name!r}. Name one of: {listing(table.columns)}.")
+        return column
+    present = {key(column) for column in table.columns}
+    return next((named(table, name) for name in _KEYS[role] if name in present), None)
+
+
+def missing(table: pd.DataFrame, what: str, remedy: str) -> InputError:
+    """Word the refusal of a table that lacks a column."""
+    return InputError(f"it has no column for {what}; it has {listing(table.columns)}. {remedy}")
+
+
+def text(column: pd.Series) -> pd.Series:
+    """Return a column as trimmed text in plain characters, with "" where it is missing."""
+    values = column.astype("string[pyarrow]").fillna("")
+    if not pc.all(pc.string_is_ascii(pa.array(values)), min_count=0).as_py():
+        values = values.str.normalize("NFKC").astype("string[pyarrow]")
+        values = values.str.replace("[−–]", "-", regex=True)
+    return values.str.strip(" \t\r\n\0'\u200b\ufeff")
+
+
+def cast(column: pd.Series, kind: pa.DataType) -> pa.ChunkedArray | None:
+    """Convert plainly written text at full speed, or return None if any of it is not plain."""
+    try:
+        values = pa.chunked_array(pa.array(column, from_pandas=True))
+        pc.cast(values[:100], kind)  # Failing on a whole column is slow.
+        return pc.cast(values, kind)
+    except (pa.ArrowException, OverflowError):
+        return None
+
+
+def numbers(column: pd.Series, decimal: str | None = None, *, small: bool = False) -> Floats:
+    """Read numbers, with NaN for what is not one. In `small` ones a comma cannot mark thousands."""
+    if pd.api.types.is_numeric_dtype(column):
+        return column.to_numpy(float, na_value=np.nan)
+    if decimal != "," and (plain := cast(column, pa.float64())) is not None:
+        return plain.to_numpy()
+    values = text(column)
+    for pattern, replacement in (
+        (r"[ '’°]", ""),
+        (r"^\(([\d.,]+)\)$", r"-\1"),
+        (r"^([\d.,]+)[-SW]$", r"-\1"),
+        (r"^[SW]([\d.,]+)$", r"-\1"),
+        (r"^[NE]?([\d.,]+)[NE]?$", r"\1"),
+    ):
+        values = values.str.replace(pattern, replacement, regex=True)
+    if (decimal or _decimal_mark(values, small)) == ",":
+        grouped = values.str.fullmatch(r"-?[1-9]\d{0,2}(\.\d{3})+(,\d*)?") & (not small)
+        values = values.mask(grouped, values.str.replace(".", "")).str.replace(",", ".")
+    else:
+        grouped = values.str.fullmatch(r"-?[1-9]\d{0,2}(,\d{2,3})*,\d{3}(\.\d*)?")
+        values = values.mask(grouped, values.str.replace(",", ""))
+    values = values.where(values.str.match(_NUMBER.replace("(?i)", ""), case=False))
+    return pc.cast(pa.chunked_array(pa.array(values)), pa.float64()).to_numpy()
+
+
+def _decimal_mark(values: pd.Series, small: bool) -> str:
+    commas = values[values.str.fullmatch(r"[+-]?[\d.,]*,[\d.,]*([eE][+-]?\d+)?")]
+    if commas.empty or commas.str.contains(r",.*[.,]").any():
+        return "."
+    if small or not commas.str.fullmatch(r"-?[1-9]\d{0,2},\d{3}").all():
+        return ","
+    if values.str.fullmatch(r"-?\d*\.\d+").any():
+        return "."
+    raise InputError(
+        f"{commas.iloc[0]!r} in column {values.name!r} has a comma that may mark decimals or "
+        "thousands. Say which mark is decimal with --decimal , or --decimal ."
+    )
+
+
+def check_legible(column: pd.Series, read: Floats, what: str, remedy: str) -> None:
+    """Refuse a column most of whose values could not be read: it is not just a few bad rows."""
+    failed = np.isnan(read)
+    if failed.sum() > len(read) / 2:
+        values = text(column[failed])
+        illegible = values[~values.str.lower().isin(BLANKS)]
+        if len(illegible) > (~failed).sum():
+            raise InputError(
+                f"column {column.name!r} has values such as {illegible.iloc[0][:60]!r}, "
+                f"which cannot be read as {what}. {remedy}"
+            )
+
+
+def ids(column: pd.Series) -> pd.Categorical:
+    """Read ids in order of first appearance. Text stays text, and only an empty one is missing."""
+    try:
+        codes, values = pd.factorize(column)
+    except TypeError:
+        codes, values = pd.factorize(column.astype(str))
+    tidy = [
+        (unicodedata.normalize("NFC", value).strip(" \t\r\n\0\xa0") or None)
+        if isinstance(value, str)
+        else value
+        for value in np.asarray(values, dtype=object)
+    ]
+    merged, labels = pd.factorize(np.array([*tidy, None], dtype=object))
+    return pd.Categorical.from_codes(merged.astype("int32")[codes], pd.Index(labels, dtype=object))
+
+
+def one_id(label: str | None, rows: int) -> pd.Categorical:
+    """Return the same id, or none, for every row."""
+    labels = pd.Index([] if label is None else [label], dtype=object)
+    return pd.Categorical.from_codes(np.full(rows, len(labels) - 1, "int8"), labels)

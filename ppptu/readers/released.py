@@ -1,0 +1,96 @@
+"""Read and write the file of released fixes."""
+
+import bz2
+import gzip
+import lzma
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+from pyarrow import csv
+
+from ppptu.errors import InputError
+from ppptu.files import atomic
+from ppptu.fixes import Released, Traces
+from ppptu.read_options import FixOptions
+from ppptu.readers import sources, trips
+from ppptu.readers.rows import read_fixes
+
+_CSV_PACKERS: dict[str, Callable[[Any], Any]] = {
+    ".csv": lambda stream: stream,
+    # By default gzip records when the file was written, and under what name.
+    ".csv.gz": lambda stream: gzip.GzipFile("", "wb", 6, stream, mtime=0),
+    ".csv.bz2": lambda stream: bz2.BZ2File(stream, "wb"),
+    ".csv.xz": lambda stream: lzma.LZMAFile(stream, "wb"),
+}
+
+
+def read_released(source: Any, **options: Any) -> Released:
+    """Read what `ppptu sanitize` wrote: `trip_id, time, lon, lat` (or `x, y`) and `epsilon`.
+
+    `source` is a file, a folder of parts, a (Geo)DataFrame, a movingpandas collection, or
+    `Released`. The keywords are the fields of `ppptu.read_options.FixOptions`.
+    """
+    settings = FixOptions.of(options)
+    if isinstance(source, Released):
+        return source
+    if isinstance(source, Traces):
+        raise InputError("These are true traces. Release them first, with `ppptu sanitize`.")
+    with sources.about(sources.label_of(source)):
+        rows = read_fixes(source, settings)
+        trips.sort_and_deduplicate(rows)
+    starts = trips.starts_of(trips.changes(rows["trip"].codes))
+    return Released(
+        trip_ids=trips.labels_at(rows["trip"], starts[:-1]),
+        starts=starts,
+        time_s=rows["time_s"],
+        x=np.array(rows["x"]),
+        y=np.array(rows["y"]),
+        epsilon=np.array(rows["epsilon"]),
+        geographic=rows.geographic,
+        dropped=dict(+rows.dropped),
+    )
+
+
+def write_released(released: Released, path: str | os.PathLike[str]) -> None:
+    """Write the five released columns, and nothing else, as CSV, compressed CSV or Parquet.
+
+    Coordinates and ε read back exactly, and times to the microsecond.
+    """
+    path = Path(path)
+    if not isinstance(released, Released):
+        raise InputError(
+            f"Cannot write {path}: only released fixes may leave. Sanitize them first."
+        )
+    suffixes = [*_CSV_PACKERS, ".parquet"]
+    suffix = next((suffix for suffix in suffixes if path.name.lower().endswith(suffix)), None)
+    if suffix is None:
+        raise InputError(f"Cannot write {path}: end its name with one of {', '.join(suffixes)}.")
+    frame = released.to_table().astype({"trip_id": "string[pyarrow]"})
+    # Pandas would store the counts of dropped rows, which describe the true traces.
+    table = pa.Table.from_pandas(frame, preserve_index=False).replace_schema_metadata()
+    with atomic(path) as partial, partial.open("wb") as raw:
+        if suffix == ".parquet":
+            pq.write_table(table, raw)
+        else:
+            with _CSV_PACKERS[suffix](raw) as stream:
+                _write_csv(table, stream, whole_seconds=not np.any(released.time_s % 1))
+
+
+def _write_csv(table: pa.Table, stream: Any, *, whole_seconds: bool) -> None:
+    times = table["time"].cast(pa.timestamp("s" if whole_seconds else "us")).cast(pa.large_string())
+    times = pc.replace_substring_regex(times, "^(.*) (.*)$", r"\1T\2Z")
+    # A spreadsheet would run an id that starts like a formula.
+    ids = pc.replace_substring_regex(table["trip_id"], r"^([=+@\t\r]|-.*\D)", r"'\1")
+    needs_quotes = pc.any(pc.match_substring_regex(ids, r'[",\r\n]')).as_py()
+    stream.write(",".join(table.column_names).encode() + b"\n")
+    csv.write_csv(
+        table.set_column(0, "trip_id", ids).set_column(1, "time", times),
+        stream,
+        csv.WriteOptions(include_header=False, quoting_style="needed" if needs_quotes else "none"),
+    )

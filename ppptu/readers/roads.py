@@ -1,0 +1,181 @@
+"""Read a road network into one table of lines."""
+
+import re
+from collections import Counter
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from ppptu.errors import InputError
+from ppptu.fixes import Bools
+from ppptu.read_options import RoadOptions
+from ppptu.readers import columns, layers, limits, networks, positions, sources, tags
+from ppptu.readers.sources import File
+
+
+def read_roads(source: Any, **options: Any) -> gpd.GeoDataFrame:
+    """Read roads as LineStrings in their own CRS, or with none for metres on a plane.
+
+    `source` is an OpenStreetMap, GraphML or SUMO file, a line layer, a folder with `nodes` and
+    `edges` tables, a GeoDataFrame, an OSMnx graph, or a pair of (nodes, edges) tables. The keywords
+    are the fields of `ppptu.read_options.RoadOptions`.
+
+    Where `oneway` is true, traffic runs only along the line. Lines run from node `u` to node `v`
+    if the source has node ids, and `speed_mps` is there if it has speeds. `attrs["dropped"]` counts
+    the rows left out, by reason.
+    """
+    settings = RoadOptions.of(options)
+    with sources.about(sources.label_of(source), "--roads-"):
+        return _tidy(_load(source, settings), settings)
+
+
+def _load(source: Any, options: RoadOptions) -> pd.DataFrame:
+    if isinstance(source, gpd.GeoSeries):
+        return gpd.GeoDataFrame(geometry=source)
+    if isinstance(source, pd.DataFrame):
+        return source
+    if hasattr(source, "is_directed"):
+        return networks.from_graph(source, options)
+    if isinstance(source, tuple) and [isinstance(t, pd.DataFrame) for t in source] == [True, True]:
+        return networks.join_tables(source[0], source[1], options)
+
+    names: list[str] = []
+    chosen: dict[str, list[File]] = {"node": [], "edge": [], "other": []}
+    for file in sources.files_in(source):
+        names.append(str(file.name))
+        role = re.search(r"(?i)(?<![a-z])(node|edge|link)s?(?![a-z])", file.name.name)
+        held = chosen[role[1].lower().replace("link", "edge") if role else "other"]
+        held.extend([file] if len(held) < 2 else [])  # Two are enough to show an ambiguity.
+    if len(names) == 1:
+        return _read(file, options)
+    if len(chosen["node"]) != 1 or len(chosen["edge"]) != 1:
+        raise InputError(
+            f"it holds {columns.listing(names)}, not one table of nodes and one of edges. "
+            "Name the file of roads, or a folder with nodes.csv and edges.csv."
+        )
+    nodes, edges = _read(chosen["node"][0], options), _read(chosen["edge"][0], options)
+    return networks.join_tables(nodes, edges, options)
+
+
+def _read(file: File, options: RoadOptions) -> pd.DataFrame:
+    with sources.about(file.label, "--roads-"):
+        kind, data = layers.identify(file, options.encoding)
+        if kind in ("osm", "pbf"):
+            return networks.read_osm(data, kind)
+        if kind == "graphml":
+            return networks.read_graphml(data, options)
+        if kind == "net":
+            return networks.read_sumo(data, options)
+        return layers.read_layer(
+            file,
+            kind,
+            data,
+            shapes=("LineString", "Unknown"),
+            limit="links",
+            layer=options.layer,
+        )
+
+
+def _tidy(table: pd.DataFrame, options: RoadOptions) -> gpd.GeoDataFrame:
+    limits.check("links", len(table))
+    notes = dict(table.attrs)
+    dropped = Counter(notes.get("dropped", {}))
+    table = table.reset_index(drop=not {"u", "v"} <= {*table.index.names} - {*table.columns})
+    if (geometry := positions.geometry_of(table)) is None:
+        remedy = "Give a line layer, or the folder that holds both nodes.csv and edges.csv."
+        raise columns.missing(table, "the geometry", remedy)
+    lines = shapely.force_2d(geometry.to_numpy())
+    if options.swap_xy:
+        lines = shapely.transform(lines, lambda xy: xy[:, ::-1])
+    xy, owner = shapely.get_coordinates(lines, return_index=True)
+    found = positions.of_geometry(xy[:, 0], xy[:, 1], geometry, table)
+    crs = found.crs(options.crs, trust_plane="plane" in notes)
+
+    oneway = columns.find(table, "oneway", options.oneway_column)
+    direction = tags.directions(table, oneway, osm="osm" in notes)
+    wild = ~np.isfinite(xy).all(axis=1)
+    if crs and crs.is_geographic:
+        wild |= (np.abs(xy[:, 0]) > 360) | (np.abs(xy[:, 1]) > 90)
+    ends = networks.end_columns(table)
+    u, v = networks.node_numbers(*ends) if ends else (None, None)
+    with np.errstate(invalid="ignore"):
+        # A link of no length still joins its two nodes.
+        joins = (
+            np.zeros(len(table), bool)
+            if u is None
+            else pd.array(u != v).fillna(False).to_numpy(bool)
+        )
+        faults = {
+            "no geometry": shapely.is_missing(lines) | shapely.is_empty(lines),
+            "not a line": ~np.isin(shapely.get_type_id(lines), [1, 2, 5]),
+            "impossible coordinates": np.isin(np.arange(len(table)), owner[wild]),
+            "no length": (shapely.length(lines) == 0) & ~joins,
+            "not for cars": ~tags.drivable(table, osm="osm" in notes) | np.isnan(direction),
+        }
+    keep = np.ones(len(table), bool)
+    for reason, marked in faults.items():
+        dropped[reason] += int((marked & keep).sum())
+        keep &= ~marked
+    if not keep.any():
+        reasons = ", ".join(f"{reason}: {count:,}" for reason, count in (+dropped).items())
+        raise InputError(f"it has no usable roads ({reasons or 'no rows'}). Give a layer of lines.")
+
+    spent = [geometry.name, "u", "v", *(column.name for column in ends or ())]
+    spent += [name for name in table.columns if columns.key(name) in ("oneway", "geometry")]
+    roads = pd.DataFrame(table).drop(columns=spent, errors="ignore").assign(oneway=direction)
+    if (speed_mps := tags.speeds_mps(table)) is not None:
+        roads["speed_mps"] = speed_mps
+    if u is not None and v is not None:
+        roads = roads.assign(u=u.array, v=v.array)
+    result = _direct(roads[keep], lines[keep], oriented="oriented" in notes or "osm" in notes)
+    result = result.set_crs(crs)
+    result.attrs = {"dropped": dict(+dropped)}
+    return result
+
+
+def _direct(roads: pd.DataFrame, lines: Any, *, oriented: bool) -> gpd.GeoDataFrame:
+    """Make each row one LineString that runs from u to v, and the way that its traffic does."""
+    kind = shapely.get_type_id(lines)
+    lines[kind == 5] = shapely.line_merge(lines[kind == 5], directed=True)
+    lines[kind == 2] = [shapely.LineString(ring) for ring in lines[kind == 2]]
+    lines, row = shapely.get_parts(lines, return_index=True)
+    roads = roads.iloc[row].reset_index(drop=True)
+    against = (roads["oneway"] < 0).to_numpy()
+    backwards = np.zeros(len(roads), bool)
+    if "u" in roads:
+        u, v = roads.pop("u"), roads.pop("v")
+        whole = (u.notna() & v.notna()).to_numpy() & (np.bincount(row)[row] == 1)
+        u, v = u.fillna(0).to_numpy("int64"), v.fillna(0).to_numpy("int64")
+        if not oriented and whole.any():
+            backwards[whole] = _runs_backwards(lines[whole], u[whole], v[whole])
+        if whole.all():  # Otherwise the ids cannot join every line, and shared vertices do.
+            roads["u"], roads["v"] = np.where(against, v, u), np.where(against, u, v)
+    lines = np.where(against ^ backwards, shapely.reverse(lines), lines)
+
+    # A two-way street listed once in each direction is two one-way links, not four.
+    oneway = (roads["oneway"] != 0).to_numpy(copy=True)
+    both = lines[~oneway]
+    oneway[~oneway] = pd.Index(shapely.to_wkb(both)).isin(shapely.to_wkb(shapely.reverse(both))) & (
+        ~shapely.is_closed(both)
+    )
+    return gpd.GeoDataFrame(roads.assign(oneway=oneway), geometry=lines)
+
+
+def _runs_backwards(lines: Any, u: Any, v: Any) -> Bools:
+    """Mark the lines drawn from v to u. A node lies where all of its lines have an end."""
+    first, last = (shapely.get_coordinates(shapely.get_point(lines, i)) @ [1, 1j] for i in (0, -1))
+    nodes = np.concatenate([u, v, u, v])
+    places = np.concatenate([first, last, last, first])
+    # Compare each end with a few of the node's other lines, so that ends need not meet exactly.
+    order = np.argsort(np.append(u, v), kind="stable")
+    node, line = np.append(u, v)[order], order % len(u)
+    begin, stop = np.searchsorted(node, nodes), np.searchsorted(node, nodes, "right")
+    misfit = np.zeros(len(nodes))
+    for step in range(4):
+        other = line[np.minimum(begin + step, stop - 1)]
+        misfit += np.minimum(np.abs(places - first[other]), np.abs(places - last[other]))
+    u_first, v_last, u_last, v_first = misfit.reshape(4, -1)
+    return (u_last + v_first) < 0.5 * (u_first + v_last)

@@ -1,0 +1,250 @@
+"""Read tables of fixes into one table of numbers, counting each row that cannot be used."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+from pandas.api.types import union_categoricals
+
+from ppptu.errors import InputError
+from ppptu.fixes import Bools, Floats, Ints
+from ppptu.read_options import FixOptions, TraceOptions
+from ppptu.readers import columns, limits, positions, sources
+from ppptu.readers.logs import Log, logs_in
+from ppptu.readers.times import read_times
+
+_PORTO_STEP_S = 15
+_OCCUPANCY = dict.fromkeys(("true", "t", "yes", "y", "occupied", "hired", "busy"), 1.0)
+_OCCUPANCY |= dict.fromkeys(("false", "f", "no", "n", "vacant", "free", "empty"), 0.0)
+
+
+@dataclass
+class Rows:
+    """Fixes on their way in: arrays of equal length, and the count of rows left out.
+
+    The arrays are `trip` and `person` (categorical), `time_s`, `x`, `y`, and where they apply,
+    `epsilon`, `occupied` and `file`.
+    """
+
+    arrays: dict[str, Any]
+    geographic: bool
+    dropped: Counter[str] = field(default_factory=Counter)
+    kinds: set[str] = field(default_factory=set)
+    has_trip_ids: bool = True
+
+    def __len__(self) -> int:
+        return len(self["time_s"])
+
+    def __getitem__(self, name: str) -> Any:
+        return self.arrays[name]
+
+    def take(self, rows: Ints | Bools) -> None:
+        for name in self.arrays:  # One at a time, so that only one is held twice.
+            self.arrays[name] = self.arrays[name][rows]
+
+    def drop(self, marked: Bools, reason: str) -> None:
+        if count := int(marked.sum()):
+            self.dropped[reason] += count
+            self.take(~marked)
+
+    def check_any_left(self) -> None:
+        if not len(self):
+            reasons = ", ".join(f"{reason}: {n:,}" for reason, n in (+self.dropped).items())
+            raise InputError(
+                f"it has no usable fixes ({reasons or 'no rows'}). "
+                "Give a file of positions, each with its time."
+            )
+
+
+def read_fixes(source: Any, options: FixOptions) -> Rows:
+    """Read true fixes if `options` are `TraceOptions`, and released ones otherwise."""
+    parts: list[Rows] = []
+    total = 0
+    for log in logs_in(source, options):
+        with sources.about(log.label):
+            part = _rows(log, options)
+            if parts and part.geographic != parts[0].geographic:
+                raise InputError(
+                    "its positions and the other files' are not both on Earth. Read them apart."
+                )
+        part.arrays["file"] = columns.one_id(log.name, len(part))
+        parts.append(part)
+        limits.check("rows", total := total + len(part))
+    if not parts:
+        raise InputError("its files are empty. Export them again.")
+    rows = parts[0] if len(parts) == 1 else _concatenate(parts)
+    rows.check_any_left()
+    return rows
+
+
+def _concatenate(parts: list[Rows]) -> Rows:
+    sizes = [len(part) for part in parts]
+    arrays = {}
+    for name in dict.fromkeys(name for part in parts for name in part.arrays):
+        pieces = [part.arrays.pop(name, None) for part in parts]
+        if isinstance(pieces[0], pd.Categorical):
+            arrays[name] = union_categoricals(pieces)
+        else:
+            arrays[name] = np.concatenate(
+                [np.full(n, np.nan) if p is None else p for p, n in zip(pieces, sizes, strict=True)]
+            )
+    return Rows(
+        arrays,
+        parts[0].geographic,
+        sum((part.dropped for part in parts), Counter()),
+        set().union(*(part.kinds for part in parts)),
+        all(part.has_trip_ids for part in parts),
+    )
+
+
+def _rows(log: Log, options: FixOptions) -> Rows:
+    table = log.table
+    released = not isinstance(options, TraceOptions)
+    extras = _trace_columns(log, options) if isinstance(options, TraceOptions) else _epsilon(table)
+    trip, person, has_trip_ids = _ids(log, options)
+    groups = trip.codes.astype("int64") * (len(person.categories) + 1) + person.codes
+    time_s, clock_change = read_times(_time_column(table, options), groups, options)
+    arrays = {"trip": trip, "person": person, "time_s": time_s, **extras}
+    rows = Rows(arrays, True, Counter(table.attrs.get("dropped", {})), {log.kind}, has_trip_ids)
+
+    if (polyline := columns.find(table, "polyline")) is not None and not options.x_column:
+        found = _unroll_polylines(rows, polyline, columns.named(table, "missing_data"))
+    else:
+        found = positions.find_positions(
+            table,
+            x_column=options.x_column,
+            y_column=options.y_column,
+            crs=options.crs,
+            decimal=options.decimal,
+            remedy="Name them with --x-column and --y-column.",
+        )
+    found = found.swapped(options.swap_xy)
+    # What ppptu itself wrote is taken at its word: noise can carry a fix anywhere.
+    ours = released or (log.kind == "frame" and "dropped" in table.attrs and "trip_id" in table)
+    crs = found.crs(options.crs, trust_plane=ours)
+    rows.geographic = crs is not None
+    rows.arrays |= {"x": found.x, "y": found.y}
+
+    rows.drop(np.isnan(rows["time_s"]), "no readable time")
+    clock_change = min(clock_change, rows.dropped["no readable time"])
+    rows.dropped.update(
+        {"no readable time": -clock_change, "time lost in a clock change": clock_change}
+    )
+    rows.drop(~(np.isfinite(rows["x"]) & np.isfinite(rows["y"])), "no readable position")
+    if not ours and (rows["time_s"] > 1e8).any():
+        rows.drop(rows["time_s"] == 0, "clock not set (time 0)")
+    if crs is not None:
+        if not ours:
+            rows.drop((rows["x"] == 0) & (rows["y"] == 0), "position at (0, 0)")
+        rows.arrays["x"], rows.arrays["y"] = positions.to_lon_lat(rows["x"], rows["y"], crs)
+        rows.drop(
+            ~((np.abs(rows["x"]) <= 180) & (np.abs(rows["y"]) <= 90)), "position off the globe"
+        )
+    rows.drop(rows["trip"].codes < 0, "no trip id")
+    if released:
+        rows.drop(~(rows["epsilon"] > 0), "no positive epsilon")
+    return rows
+
+
+def _ids(log: Log, options: FixOptions) -> tuple[pd.Categorical, pd.Categorical, bool]:
+    """Return each row's trip and person, and whether the table itself says where trips end."""
+    table = log.table
+
+    def read(column: pd.Series | None) -> pd.Categorical | None:
+        found = None if column is None else columns.ids(column)
+        return found if found is not None and len(found.categories) else None
+
+    trip = read(columns.find(table, "trip", options.trip_column))
+    person = read(columns.find(table, "person", getattr(options, "person_column", None)))
+    if trip is None and (plain := read(columns.named(table, "id"))) is not None:
+        # A column called just "id" numbers either trips or rows.
+        trip = plain if len(plain.categories) <= 0.75 * len(table) else None
+    has_trip_ids = trip is not None
+    if trip is None:
+        trip = columns.one_id(log.name, len(table)) if person is None else person
+    return trip, columns.one_id(None, len(table)) if person is None else person, has_trip_ids
+
+
+def _time_column(table: pd.DataFrame, options: FixOptions) -> pd.Series:
+    name = options.time_column
+    if name and "+" in name and columns.named(table, name) is None:
+        date, time = (columns.find(table, "time", part) for part in name.split("+", 1))
+    else:
+        date, time = columns.find(table, "date"), columns.find(table, "time", name)
+        if time is None or not columns.text(time[:100]).str.match(r"\d\d?:\d\d").any():
+            date = None
+    if time is None:
+        raise columns.missing(table, "the time", "Name it with --time-column.")
+    if date is None or date.name == time.name:
+        return time
+    days = columns.text(date).str.replace(r"[ T]00:00:00$", "", regex=True)
+    joined = (days + " " + columns.text(time)).where(columns.text(time) != "", "")
+    return joined.rename(f"{date.name}+{time.name}")
+
+
+def _epsilon(table: pd.DataFrame) -> dict[str, Floats]:
+    if (column := columns.find(table, "epsilon")) is None:
+        raise columns.missing(
+            table, "epsilon", "These are not released fixes: run `ppptu sanitize` on them first."
+        )
+    return {"epsilon": columns.numbers(column, small=True)}
+
+
+def _trace_columns(log: Log, options: TraceOptions) -> dict[str, Any]:
+    found: dict[str, Any] = {}
+    if (column := columns.find(log.table, "trip_epsilon", options.epsilon_column)) is not None:
+        found["epsilon"] = columns.numbers(column, options.decimal, small=True)
+        # A budget that cannot be read must not fall back to a looser one.
+        wrong = columns.text(column[~(found["epsilon"] > 0)])
+        if len(
+            wrong := wrong[~wrong.str.lower().isin([*columns.BLANKS, str(column.name).lower()])]
+        ):
+            raise InputError(
+                f"{wrong.iloc[0]!r} in column {column.name!r} is not an ε. "
+                "Give a positive number per metre, or leave it empty."
+            )
+    if options.split == "occupancy" or (options.split is None and log.kind == "taxi"):
+        if (column := columns.find(log.table, "occupied", options.occupancy_column)) is None:
+            raise columns.missing(log.table, "occupancy", "Name it with --occupancy-column.")
+        occupied = columns.numbers(column, small=True)
+        if np.isnan(occupied).any():
+            words = (
+                columns.text(column).str.lower().map(_OCCUPANCY).to_numpy(float, na_value=np.nan)
+            )
+            occupied = np.where(np.isnan(occupied), words, occupied)
+        columns.check_legible(column, occupied, "occupied or vacant", "Write them as 1 and 0.")
+        found["occupied"] = occupied.astype("float32")
+    return found
+
+
+def _unroll_polylines(
+    rows: Rows, polyline: pd.Series, gaps: pd.Series | None
+) -> positions.Positions:
+    """Give each point of a Porto polyline its own row. One with no points stays a row, with NaN."""
+    if pd.api.types.is_object_dtype(polyline):
+        polyline = polyline.map(
+            lambda v: str([list(map(float, p)) for p in v]) if np.ndim(v) else v
+        )
+    text = columns.text(polyline).str.replace(r"\s", "", regex=True)
+    pair = r"\[-?\d+(?:\.\d*)?(?:[eE][-+]?\d+)?,-?\d+(?:\.\d*)?(?:[eE][-+]?\d+)?\]"
+    valid = text.str.fullmatch(rf"\[{pair}(?:,{pair})*\]")
+    read = np.where(valid | (text == "[]"), 0, np.nan)
+    columns.check_legible(polyline, read, "[[lon,lat],…]", "Give a row to each fix.")
+    bare = text.where(valid, "nan,nan").str.replace("[", "").str.replace("]", "")
+    lists = pc.split_pattern(pa.chunked_array(pa.array(bare)), ",")
+    counts = pc.list_value_length(lists).to_numpy() // 2
+    limits.check("rows", counts.sum())
+    xy = pc.cast(pc.list_flatten(lists), pa.float64()).to_numpy().reshape(-1, 2)
+    rows.take(np.repeat(np.arange(len(counts)), counts))
+    place = np.arange(len(xy)) - np.repeat(np.cumsum(counts) - counts, counts)
+    rows.arrays["time_s"] = rows["time_s"] + _PORTO_STEP_S * place
+    if gaps is not None:
+        # With a point missing, every later one would be given the wrong time.
+        broken = np.repeat(columns.text(gaps).str.lower().isin(["true", "1"]).to_numpy(), counts)
+        rows.drop(broken, "polyline flagged MISSING_DATA")
+        xy = xy[~broken]
+    return positions.Positions(xy[:, 0], xy[:, 1], implied=positions.WGS84)

@@ -1,0 +1,248 @@
+"""Turn a path into files: walk folders, open archives, decompress, decode, name the format."""
+
+import bz2
+import codecs
+import gzip
+import io
+import lzma
+import os
+import re
+import tarfile
+import warnings
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path, PurePosixPath
+from typing import Any
+
+import pyarrow as pa
+
+from ppptu.errors import InputError
+from ppptu.readers import limits
+
+HEAD_BYTES = 2**18
+_UNPACKERS: dict[bytes, Callable[[Any], Any]] = {
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh\d1AY&SY": bz2.open,
+    rb"\xfd7zXZ": lzma.open,
+    rb"\x28\xb5\x2f\xfd": lambda stream: pa.CompressedInputStream(stream, "zstd"),
+}
+_BINARY_FORMATS = {
+    rb"PAR1": "parquet",
+    rb"SQLite format 3|\x00\x00\x27\x0a|fgb\x03": "layer",
+    rb"(?s)....\x0a\x09OSMHeader": "pbf",
+}
+_MARKS = {  # UTF-32 first: its little-endian mark starts with that of UTF-16.
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+_DATA_NAME = re.compile(
+    r"(?i)(?!readme|licen[cs]e|labels\.txt).*"
+    r"\.(csv|tsv|tab|txt|plt|parquet|pq|gpx|(geo)?json|gpkg|shp|fgb|xml|osm|pbf|graphml|kml|gml)"
+    r"(\.(gz|bz2|xz|zst))?"
+)
+_DAMAGE = (
+    *(OSError, EOFError, zlib.error, lzma.LZMAError),
+    *(tarfile.TarError, zipfile.BadZipFile, pa.ArrowException),
+)
+
+
+class _NamedError(InputError):
+    """An `InputError` that already names its file."""
+
+
+@contextmanager
+def about(label: object, prefix: str = "--") -> Iterator[None]:
+    """Put the file's name before each refusal, and explain a failure to read or unpack it.
+
+    `prefix` starts the flags that every reader has, such as "--roads-" for `--roads-crs`.
+    """
+    try:
+        yield
+    except _NamedError:
+        raise
+    except InputError as error:
+        message = re.sub(r"--(?=(crs|swap-xy|layer|encoding|decimal)\b)", prefix, str(error))
+        raise _NamedError(f"{label}: {message}") from error.__cause__
+    except (FileNotFoundError, NotADirectoryError, PermissionError) as error:
+        raise _NamedError(f"{label}: {error.strerror}. Check the path and its rights.") from error
+    except _DAMAGE as error:
+        raise _NamedError(f"{label}: {damaged(error)}") from error
+
+
+def damaged(error: Exception) -> InputError:
+    """Word a library's complaint about a file as a refusal."""
+    cause = " ".join(str(error).split())[:200]
+    return InputError(f"it is damaged or cut short ({cause}). Export or download it again.")
+
+
+def label_of(source: object) -> str:
+    """Name a source in a message."""
+    is_path = isinstance(source, str | os.PathLike)
+    return str(source)[:500] if is_path else f"The {type(source).__name__}"
+
+
+@dataclass(frozen=True)
+class File:
+    """One unpacked file. `name` is its place in the source; `path` is set if GDAL can open it."""
+
+    label: str
+    name: PurePosixPath
+    data: bytes
+    path: str | None = None
+
+    @property
+    def stem(self) -> str:
+        """The name without its format's and its compression's suffixes."""
+        return re.sub(r"(?i)(\.\w+)?(\.(gz|bz2|xz|zst))?$", "", str(self.name), count=1)
+
+    @property
+    def binary_format(self) -> str | None:
+        """The format that the first bytes show, or None for text."""
+        return next((v for k, v in _BINARY_FORMATS.items() if re.match(k, self.data)), None)
+
+
+def files_in(source: object) -> Iterator[File]:
+    """Yield the file itself, or each data file in a folder, zip or tar archive."""
+    if not isinstance(source, str | os.PathLike):
+        raise InputError("this kind of object cannot be read. Pass a path or a (Geo)DataFrame.")
+    if re.match(r"\w\w+://", str(source)):
+        raise InputError("only local files are read. Download it first.")
+    path = Path(source).expanduser()
+    count = 0
+    for count, file in enumerate(_folder(path) if path.is_dir() else _open(path), 1):
+        limits.check("files", count)
+        yield file
+    if not count:
+        raise InputError("it holds no data files, such as .csv, .gpx or .parquet. Check the path.")
+
+
+def _is_data(name: PurePosixPath) -> bool:
+    hidden = any(part.startswith((".", "_")) and part != ".." for part in name.parts)
+    return not hidden and bool(_DATA_NAME.fullmatch(name.name))
+
+
+def _folder(folder: Path) -> Iterator[File]:
+    def refuse(error: OSError) -> None:
+        raise error
+
+    for parent, folders, names in os.walk(folder, onerror=refuse):
+        folders.sort()
+        for path in (Path(parent, name) for name in sorted(names)):
+            if _is_data(name := PurePosixPath(path.relative_to(folder).as_posix())):
+                with about(path):
+                    yield from _open(path, name)
+
+
+def _open(path: Path, name: PurePosixPath | None = None) -> Iterator[File]:
+    with path.open("rb") as raw:
+        size = os.fstat(raw.fileno()).st_size
+        limits.check("unpacked bytes", size)
+        if raw.peek(4).startswith(b"PK\x03\x04"):
+            yield from _zip(path, size)
+            return
+        stream = _unpacked(raw)
+        if stream.peek(512)[257:262] == b"ustar":
+            yield from _tar(path, stream, size)
+        else:
+            on_disk = str(path.absolute()) if stream is raw else None
+            yield File(str(path), name or PurePosixPath(path.name), _read(stream, size), on_disk)
+
+
+def _zip(path: Path, size: int) -> Iterator[File]:
+    with zipfile.ZipFile(path) as archive:
+        if {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):
+            raise InputError("it is a spreadsheet or a document. Save it as CSV.")
+        limits.check("files", len(archive.infolist()))
+        limits.check_unpacked(sum(member.file_size for member in archive.infolist()), size)
+        for member in sorted(archive.infolist(), key=lambda member: member.filename):
+            if _is_data(name := PurePosixPath(member.filename)) and not member.is_dir():
+                try:
+                    stream = archive.open(member)
+                except RuntimeError as error:
+                    raise InputError("it is encrypted or packed oddly. Unpack it first.") from error
+                data = _read(_unpacked(stream), size)
+                yield File(f"{path}/{name}", name, data, f"/vsizip/{{{path.absolute()}}}/{name}")
+
+
+def _tar(path: Path, stream: Any, size: int) -> Iterator[File]:
+    with tarfile.open(fileobj=stream, mode="r|", bufsize=2**16) as archive:
+        for count, member in enumerate(archive, 1):
+            limits.check("files", count)
+            limits.check_unpacked(member.offset_data + member.size, size)
+            if member.isfile() and _is_data(name := PurePosixPath(member.name)):
+                data = _read(_unpacked(archive.extractfile(member)), size)
+                yield File(f"{path}/{name}", name, data)
+    _read(stream, size)  # The checksum of the compression comes last.
+
+
+def _unpacked(stream: Any) -> Any:
+    for magic, unpack in _UNPACKERS.items():
+        if re.match(magic, stream.peek(10)):
+            return io.BufferedReader(unpack(stream))
+    return stream
+
+
+def _read(stream: Any, packed_bytes: int) -> bytes:
+    data = io.BytesIO()
+    while chunk := stream.read(2**22):
+        limits.check_unpacked(data.tell() + len(chunk), packed_bytes)
+        data.write(chunk)
+    return data.getvalue()
+
+
+def utf8(file: File, encoding: str | None = None) -> bytes:
+    """Return a text file as UTF-8, with no byte-order mark, code fence or XML declaration."""
+    data = file.data
+    marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
+    if not marked and re.match(rb"([^\0]\0){8}|(\0[^\0]){8}", data):
+        marked = "utf-16-le" if data[0] else "utf-16-be"
+    declared = re.match(rb"""\s*<\?xml[^>]*encoding=["']([\w-]+)""", data)
+    name = encoding or marked or (declared[1].decode() if declared else "utf-8")
+    if not (encoding or marked) and name.lower().startswith("utf"):
+        name = "utf-8"  # The declaration was legible as ASCII, so it is not UTF-16.
+    if name != "utf-8" or not data.isascii():
+        try:
+            data = data.decode(name).encode()
+        except (UnicodeError, LookupError) as error:
+            if encoding or name != "utf-8":
+                raise InputError(f"it is not {name} text. Name its --encoding.") from error
+            data = _mend(file)
+    start = re.match(rb"(\xef\xbb\xbf)*(\s*```\w*\s*[\r\n])?(\s*<\?xml[^>]*>)?", data)
+    if start and start.end():
+        data = data[start.end() :]
+        data = data.rstrip().removesuffix(b"```") if start[2] else data
+    if re.search(rb"[\x01-\x08].{0,99}[\x01-\x08]|\0{999}", data[:4096], re.DOTALL):
+        raise InputError("it is not text, nor a format that ppptu reads. Export it as CSV.")
+    if not data or data.isspace():
+        raise InputError("it is empty. Export it again.")
+    return data
+
+
+def _mend(file: File) -> bytes:
+    """Keep what is UTF-8 and read other bytes as Windows-1252. Numbers are the same in both."""
+    text = file.data.decode(errors="surrogateescape")
+    western = {0xDC00 + b: bytes([b]).decode("cp1252", "ignore") or chr(b) for b in range(128, 256)}
+    if "\0" not in text[:4096]:
+        warnings.warn(
+            f"{file.label} is not UTF-8, and was read as Windows-1252. Numbers and times are not "
+            "affected. If names look wrong, give the option for its encoding.",
+            stacklevel=2,
+        )
+    return text.translate(western).encode()
+
+
+def text_format(text: bytes) -> str:
+    """Return "json", "geolife", "table", or the name of an XML file's root element."""
+    head = text[:HEAD_BYTES].lstrip()
+    if head.startswith(b"<"):
+        root = re.search(rb"<(?:\w+:)?([\w-]+)[\s>/]", re.sub(rb"(?s)<!--.*?(-->|$)", b"", head))
+        return root[1].decode().lower() if root else "xml"
+    if re.match(rb"""(//[^\n]*\n\s*)*(\{|\[\s*[\[{"])""", head):
+        return "json"
+    return "geolife" if head.lower().startswith(b"geolife trajectory") else "table"

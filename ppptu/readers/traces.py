@@ -1,0 +1,55 @@
+"""Read true traces."""
+
+from typing import Any
+
+import numpy as np
+
+from ppptu.errors import InputError
+from ppptu.fixes import Floats, Ints, Released, Traces
+from ppptu.read_options import TraceOptions
+from ppptu.readers import sources, trips
+from ppptu.readers.rows import read_fixes
+
+
+def read_traces(source: Any, **options: Any) -> Traces:
+    """Read GPS traces into trips, in WGS 84 or in metres on a plane.
+
+    `source` is a file, a folder, an archive, a (Geo)DataFrame, a movingpandas trajectory or
+    collection, or `Traces`, which are returned as they are. The keywords are the fields of
+    `ppptu.read_options.TraceOptions`. Every row is either kept or counted in `dropped`.
+    """
+    settings = TraceOptions.of(options)
+    if isinstance(source, Traces):
+        return source
+    if isinstance(source, Released):
+        raise InputError("These fixes are already released. Pass the true traces.")
+    label = sources.label_of(source)
+    with sources.about(label):
+        rows = read_fixes(source, settings)
+        trips.qualify_ids(rows)
+        trips.sort_and_deduplicate(rows)
+        starts, trip_ids = trips.split(rows, settings, label)
+        has_people = len(rows["person"].categories) > 0
+        budgets = rows.arrays.get("epsilon")
+        return Traces(
+            trip_ids=trip_ids,
+            starts=starts,
+            time_s=rows["time_s"],
+            x=np.array(rows["x"]),
+            y=np.array(rows["y"]),
+            geographic=rows.geographic,
+            dropped=dict(+rows.dropped),
+            person_ids=trips.labels_at(rows["person"], starts[:-1]) if has_people else None,
+            trip_epsilon=None if budgets is None else _one_a_trip(budgets, starts, trip_ids),
+        )
+
+
+def _one_a_trip(epsilon: Floats, starts: Ints, trip_ids: Any) -> Floats:
+    low, high = np.fmin.reduceat(epsilon, starts[:-1]), np.fmax.reduceat(epsilon, starts[:-1])
+    if len(varying := np.flatnonzero(low < high)):
+        trip = varying[0]
+        raise InputError(
+            f"trip {str(trip_ids[trip])!r} has more than one ε ({low[trip]:g} and {high[trip]:g}). "
+            "Give each trip one budget, or name another --epsilon-column."
+        )
+    return low

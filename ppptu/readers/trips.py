@@ -1,0 +1,157 @@
+"""Group rows into trips: sort them, remove repeats, and cut long logs."""
+
+import warnings
+from datetime import timedelta
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ppptu.errors import InputError
+from ppptu.fixes import Bools, Fixes, Ints
+from ppptu.read_options import GAP_S, TraceOptions
+from ppptu.readers.rows import Rows
+from ppptu.readers.trajectories import movingpandas, to_trajectories
+
+_METRES_PER_DEGREE = 111_320
+_TWO_PLACES_M = 200  # Further apart than this, fixes at one time are not one vehicle's.
+
+
+def changes(values: Any) -> Bools:
+    """Mark the first row, and each row that differs from the one before."""
+    marks = np.ones(len(values), bool)
+    marks[1:] = values[1:] != values[:-1]
+    return marks
+
+
+def qualify_ids(rows: Rows) -> None:
+    """Keep apart the trips of different people or files that were given the same id."""
+    if not rows.has_trip_ids:
+        return
+    person = rows["person"]
+    if len(person.categories) and (person.codes < 0).any():
+        # Some exports name the person on a trip's first row only.
+        named = pd.Series(person).groupby(rows["trip"].codes).ffill()
+        rows.arrays["person"] = named.groupby(rows["trip"].codes).bfill().array
+    _separate(rows, "person")
+    if rows.kinds != {"parquet"}:  # The parts of a Parquet data set are one table.
+        _separate(rows, "file")
+
+
+def _separate(rows: Rows, by: str) -> None:
+    trip, owner = rows["trip"], rows[by]
+    if len(owner.categories) < 2:
+        return
+    width = len(owner.categories) + 1
+    codes, pairs = pd.factorize(trip.codes.astype("int64") * width + owner.codes + 1)
+    trips, owners = np.divmod(pairs, width)
+    shared = np.bincount(trips)[trips] > 1
+    if by == "file" and shared.any():
+        # A trip that one file takes up where another left it is still one trip.
+        spans = pd.Series(rows["time_s"]).groupby(codes).agg(["min", "max"]).sort_values("min")
+        pause_s = spans["min"] - spans["max"].groupby(trips[spans.index]).shift()
+        shared = np.isin(trips, trips[pause_s.index[(pause_s < 0) | (pause_s > GAP_S)]])
+    if shared.any():
+        labels = trip.categories.to_numpy(object)[trips]
+        prefixes = np.array(["", *owner.categories], object)[owners]
+        labels[shared] = [f"{a}/{b}" for a, b in zip(prefixes[shared], labels[shared], strict=True)]
+        merged, names = pd.factorize(labels)
+        rows.arrays["trip"] = pd.Categorical.from_codes(
+            merged[codes], pd.Index(names, dtype=object)
+        )
+
+
+def sort_and_deduplicate(rows: Rows) -> None:
+    """Sort by trip and time, and keep one fix for each time, whatever the order of the rows."""
+    del rows.arrays["file"]
+    trip = rows["trip"].codes
+    if (trip[1:] < trip[:-1]).any() or ((np.diff(rows["time_s"]) < 0) & ~changes(trip)[1:]).any():
+        rows.take(np.lexsort((rows["time_s"], trip)))
+    repeat = ~changes(rows["trip"].codes) & ~changes(rows["time_s"])
+    if not repeat.any():
+        return
+    tied = np.flatnonzero(repeat | np.roll(repeat, -1))
+    order = np.arange(len(rows))
+    order[tied] = tied[np.lexsort((rows["y"][tied], rows["x"][tied], np.cumsum(~repeat[tied])))]
+    rows.take(order)
+    later = np.flatnonzero(repeat)
+    apart = np.hypot(*(rows[axis][later] - rows[axis][later - 1] for axis in "xy"))
+    far = apart * (_METRES_PER_DEGREE if rows.geographic else 1) > _TWO_PLACES_M
+    if not rows.has_trip_ids and far.sum() > 0.2 * len(rows):
+        raise InputError(
+            "many of its fixes share a time with a fix far away, so it holds several vehicles or "
+            "its times are rounded. Name the column that tells trips apart with --trip-column."
+        )
+    rows.dropped["repeated row"] += int((apart == 0).sum())
+    rows.dropped["repeated time"] += int((apart != 0).sum())
+    rows.take(~repeat)
+
+
+def starts_of(first: Bools) -> Ints:
+    return np.append(np.flatnonzero(first), len(first))
+
+
+def labels_at(ids: pd.Categorical, rows: Ints) -> Any:
+    """Return the ids on these rows, as integers if they all are, and "" where there is none."""
+    labels = np.append(ids.categories.to_numpy(object), "")[ids.codes[rows]]
+    return labels.astype("int64") if pd.Index(labels).infer_objects().dtype == "int64" else labels
+
+
+def split(rows: Rows, options: TraceOptions, label: str) -> tuple[Ints, Any]:
+    """Cut sorted logs into trips, dropping the fixes between them. Return their starts and ids."""
+    rule = options.split or ("occupancy" if "occupied" in rows.arrays else options.gap_s and "gap")
+    first = changes(rows["trip"].codes)
+    gaps = np.diff(rows["time_s"], prepend=np.nan) > (options.gap_s or GAP_S)
+    if not rule or rule == "none":
+        if not rule and not rows.has_trip_ids and (gaps & ~first).any():
+            warnings.warn(
+                f"{label} names no trips, so each log is one trip, despite gaps of over "
+                f"{GAP_S:g} s. Cut them with --split, or name a --trip-column.",
+                stacklevel=3,
+            )
+        starts = starts_of(first)
+        return starts, labels_at(rows["trip"], starts[:-1])
+
+    if not len(rows["person"].categories):  # The pieces of one log are one person's.
+        rows.arrays["person"] = rows["trip"]
+    rows.arrays["first"] = first | gaps
+    if rule == "occupancy":
+        rows.arrays["first"] |= changes(rows["occupied"] > 0)
+        rows.drop(np.isnan(rows["occupied"]), "no readable occupancy")
+        rows.drop(rows["occupied"] <= 0, "vacant")
+        rows.drop(rows["first"] & np.roll(rows["first"], -1), "fare of one fix")
+    elif rule == "stop":
+        _drop_stops(rows, options)
+    rows.check_any_left()
+    starts = starts_of(rows["first"])
+    logs = pd.Series(labels_at(rows["trip"], starts[:-1])).astype(str)
+    numbers = logs.groupby(rows["trip"].codes[starts[:-1]]).cumcount() + 1
+    return starts, (logs + "#" + numbers.astype(str)).to_numpy(object)
+
+
+def _drop_stops(rows: Rows, options: TraceOptions) -> None:
+    """End a trip at the first fix of each stop, and start the next at its last."""
+    starts, time_s = starts_of(rows["first"]), rows["time_s"]
+    pieces = Fixes(
+        trip_ids=np.arange(len(starts) - 1),
+        starts=starts,
+        time_s=time_s,
+        x=rows["x"],
+        y=rows["y"],
+        geographic=rows.geographic,
+    )
+    stopped = np.zeros(len(rows), bool)  # Whether the step that ends on a row is in a stop.
+    for piece in np.flatnonzero(pieces.counts > 1):
+        detector = movingpandas().TrajectoryStopDetector(
+            to_trajectories(pieces.take_trips(np.array([piece])))
+        )
+        times = time_s[starts[piece] : starts[piece + 1]]
+        for stop in detector.get_stop_time_ranges(
+            options.stop_diameter_m, timedelta(seconds=options.stop_s)
+        ):
+            ends_s = [pd.Timestamp(end).timestamp() - 5e-7 for end in (stop.t_0, stop.t_n)]
+            begin, end = starts[piece] + np.searchsorted(times, ends_s)
+            stopped[begin + 1 : end + 1] = True
+    rows.arrays["first"] |= stopped
+    alone = rows["first"] & np.roll(rows["first"], -1)
+    rows.drop(alone & (stopped | np.roll(stopped, -1)), "during a stop")
