@@ -99,9 +99,9 @@ def test_a_changed_number_fails_nbval(tmp_path):
 def test_a_quick_run_without_any_data_gives_the_whole_supplement(tmp_path):
     """Take every stand-in's path, also on a machine that has the real data."""
     out = tmp_path / "out"
-    reproduce(data_dir=tmp_path / "empty", out_dir=out, quick=True)
+    reproduce(NOTEBOOKS, data_dir=tmp_path / "empty", out_dir=out, quick=True)
     records = json.loads((out / "manifest.json").read_text(encoding="utf-8"))["notebooks"]
-    assert list(records) == catalogue.select([])
+    assert list(records) == list(NOTEBOOKS)
     for stem, record in records.items():
         page = (out / f"{stem}.html").read_text(encoding="utf-8")
         assert not re.findall(r'<code class="unrendered">.*|<mi>\\\w+', page), stem
