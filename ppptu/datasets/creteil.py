@@ -45,6 +45,7 @@ def creteil(
 
     Reads `trace` (a zip or CSV in the published layout) if given, else the published trace in
     `data_dir`, else the stand-in. Positions are metres on a plane; times count from the start.
+    A `trace` under any name but the published one is labelled a stand-in too.
 
     The paper draws trips "within the rectangle bounded by" A and B, which `within` reads as:
 
@@ -55,9 +56,9 @@ def creteil(
     """
     if within not in ("clipped", "whole"):
         raise InputError(f"within is {within!r}. Choose 'clipped' or 'whole'.")
-    stand_in = trace is None and not locations.is_available("creteil", data_dir)
+    simulated = trace is None and not locations.is_available("creteil", data_dir)
     path = trace or locations.input_files("creteil", data_dir)[0]
-    fixes, dropped = (_read_stand_in(path), {}) if stand_in else _read_trace(path)
+    fixes, dropped = (_read_stand_in(path), {}) if simulated else _read_trace(path)
     roads = roads_from_lanes(fixes)
     route = _route(roads, path)
     traces = _in_rectangle(_traces(fixes, dropped), route, within)
@@ -67,18 +68,19 @@ def creteil(
             f"Ask for 1 to {traces.n_trips}."
         )
     drawn = np.sort(np.random.default_rng(seed).permutation(traces.n_trips)[:trips])
-    if stand_in:
+    published = path.stem == Path(locations.CRETEIL_TRACE).stem
+    if simulated:
         source = "simulated stand-in for the Créteil trace"
-    elif trace is None:
+    elif published:
         source = "Créteil trace (Lèbre and Le Mouël)"
     else:
-        source = f"{trace.name}, not the published Créteil trace"
+        source = f"{path.name}, not the published Créteil trace"
     return Scenario(
         traces=traces.take_trips(drawn),
         roads=roads,
         route=gpd.GeoSeries([route]),
         source=source,
-        stand_in=stand_in or trace is not None,
+        stand_in=not published,
     )
 
 
@@ -162,8 +164,10 @@ def _route(roads: gpd.GeoDataFrame, path: Path) -> shapely.LineString:
 
 def _in_rectangle(traces: Traces, route: shapely.LineString, within: str) -> Traces:
     """Apply a reading of "within the rectangle bounded by A and B"."""
-    rectangle = route.boundary.envelope.buffer(_MARGIN_M, join_style="mitre")
-    inside = shapely.intersects_xy(rectangle, traces.x, traces.y)
+    xy, ends = np.column_stack([traces.x, traces.y]), shapely.get_coordinates(route.boundary)
+    inside = ((ends.min(axis=0) - _MARGIN_M <= xy) & (xy <= ends.max(axis=0) + _MARGIN_M)).all(
+        axis=1
+    )
     row, trip = np.arange(len(traces)), traces.trip_index
     enters = np.minimum.reduceat(np.where(inside, row, len(traces)), traces.starts[:-1])[trip]
     leaves = np.maximum.reduceat(np.where(inside, row, -1), traces.starts[:-1])[trip]

@@ -21,7 +21,7 @@ _INTERCHANGES, _INTERCHANGE_SPACING_M = 21, 2500.0
 _STREET_MPS, _SIDE_ROAD_MPS, _FREEWAY_MPS = 6.0, 14.0, 27.0
 _MEAN_STOP_S, _GPS_ERROR_M = 360.0, 5.0
 # Shares of rides that end downtown, at an airport 20 km south, and anywhere along the side road.
-_DESTINATION_SHARES = (0.78, 0.17, 0.05)
+_DESTINATION_SHARES = (0.9, 0.08, 0.02)
 
 _GRID = np.arange(_GRID_SIDE**2).reshape(_GRID_SIDE, _GRID_SIDE)
 _SOUTHBOUND, _NORTHBOUND, _SIDE_ROAD = _GRID.size + np.arange(3 * _INTERCHANGES).reshape(3, -1)

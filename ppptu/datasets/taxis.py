@@ -5,14 +5,13 @@ from dataclasses import replace
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
-import numpy as np
 import pandas as pd
 
 from ppptu.datasets import locations
 from ppptu.datasets.peninsula import peninsula
 from ppptu.datasets.scenario import Scenario
 from ppptu.errors import InputError
-from ppptu.fixes import Bools, Traces
+from ppptu.fixes import Traces
 from ppptu.readers import read_roads, read_route, read_traces
 from ppptu.readers.taxi import read_taxi_records
 
@@ -51,8 +50,11 @@ def taxi_hour(data_dir: Path, *, day: str | dt.date = DEFAULT_DAY, hour: int = 8
             f"{path} has no record in the hour from {start:%Y-%m-%d %H:%M}. Choose a day and hour "
             f"from {first:%Y-%m-%d %H:%M} to {last:%Y-%m-%d %H:%M}."
         )
-    traces = read_traces(_table(during, during["cab"].astype(str)))
-    dropped = traces.dropped | {"outside the hour": len(records) - len(during)}
+    table = during[["lon", "lat"]].assign(trip_id=during["cab"].astype(str), time=during["time_s"])
+    table.attrs = {}
+    traces = read_traces(table)
+    outside = {"outside the hour": len(records) - len(during)}
+    dropped = records.attrs["dropped"] | outside | traces.dropped
     return Scenario(
         traces=replace(traces, person_ids=traces.trip_ids, dropped=dropped),
         roads=read_roads((data_dir / locations.BAY_AREA[0]).parent),
@@ -70,31 +72,10 @@ def fares(data_dir: Path, *, hours: tuple[int, int] | None = (8, 9)) -> Traces:
     if hours is not None and not (len(hours) == 2 and 0 <= hours[0] < hours[1] <= 24):
         raise InputError(f"hours is {hours!r}. Give a rising pair from 0 to 24, such as (8, 9).")
     locations.require_files(data_dir, locations.TAXI_ARCHIVE)
-    traces = _all_fares(locations.taxi_path(data_dir))
-    traces = _keep_trips(traces, traces.counts > 1, "fare of one fix")
-    if hours is not None:
-        start = pd.to_datetime(traces.time_s[traces.starts[:-1]], unit="s", utc=True)
-        hour = start.tz_convert(_PACIFIC).hour
-        traces = _keep_trips(traces, (hours[0] <= hour) & (hour < hours[1]), "outside the hours")
-    return traces
-
-
-def _keep_trips(traces: Traces, keep: Bools, reason: str) -> Traces:
-    kept = traces.take_trips(keep)
-    left_out = {reason: len(traces) - len(kept)} if len(kept) < len(traces) else {}
-    return replace(kept, dropped=traces.dropped | left_out)
-
-
-def _table(records: pd.DataFrame, trip_ids: pd.Series) -> pd.DataFrame:
-    return records[["lon", "lat"]].assign(trip_id=trip_ids, time=records["time_s"])
-
-
-def _all_fares(path: Path) -> Traces:
-    records = read_taxi_records(path)
-    begins = (records["cab"].cat.codes.diff() != 0) | (records["time_s"].diff() > _LONGEST_GAP_S)
-    run = (begins | ~records["occupied"].shift(fill_value=False)).cumsum()
-    occupied = records[records["occupied"]]
-    traces = read_traces(_table(occupied, run))
-    first = np.searchsorted(run, traces.trip_ids.astype(np.int64))
-    dropped = traces.dropped | {"cab not occupied": len(records) - len(occupied)}
-    return replace(traces, person_ids=records["cab"].iloc[first].to_numpy(object), dropped=dropped)
+    traces = read_traces(locations.taxi_path(data_dir), split="occupancy", gap_s=_LONGEST_GAP_S)
+    if hours is None:
+        return traces
+    start = pd.to_datetime(traces.time_s[traces.starts[:-1]], unit="s", utc=True)
+    hour = start.tz_convert(_PACIFIC).hour
+    kept = traces.take_trips((hours[0] <= hour) & (hour < hours[1]))
+    return replace(kept, dropped=traces.dropped | {"outside the hours": len(traces) - len(kept)})
