@@ -14,7 +14,7 @@ from ppptu.fixes import Floats
 
 # Each role's names, best first. They are compared by `key`.
 _NAMES = {
-    "trip": "trip_id trip trajectory_id traj_id trajectory traj track_id track_fid track trace_id "
+    "trip": "trip_id trip trajectory_id traj_id trajectory traj track_id track_fid trace_id "
     "trace journey_id journey ride_id ride run_id tripleg_id trip_no trip_number",
     "person": "person_id person user_id user uid driver_id driver participant_id participant "
     "vehicle_id veh_id vehicle taxi_id taxi cab_id cab car_id bus_id device_id device",
@@ -39,7 +39,7 @@ _NAMES = {
 }
 # What tools write for a value that is absent. In a column of ids these are ids.
 BLANKS = ("", "na", "n/a", "nan", "nat", "null", "none", "-", "\\n", "#n/a", "<na>")
-_NUMBER = r"(?i)^[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf|infinity)$"
+_NUMBER = r"^[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf|infinity)$"
 
 
 def key(name: object) -> str:
@@ -109,6 +109,11 @@ def numbers(column: pd.Series, decimal: str | None = None, *, small: bool = Fals
     if decimal != "," and (plain := cast(column, pa.float64())) is not None:
         return plain.to_numpy()
     values = text(column)
+    odd = ~values.str.match(_NUMBER, case=False).to_numpy(bool)
+    if decimal != "," and 0 < odd.sum() < len(odd) and not values[odd].str.contains(",").any():
+        read = _plain(values).copy()  # A few odd values need not slow the rest.
+        read[odd] = numbers(values[odd])
+        return read
     for pattern, replacement in (
         (r"[ '’°]", ""),
         (r"^\(([\d.,]+)\)$", r"-\1"),
@@ -123,7 +128,11 @@ def numbers(column: pd.Series, decimal: str | None = None, *, small: bool = Fals
     else:
         grouped = values.str.fullmatch(r"-?[1-9]\d{0,2}(,\d{2,3})*,\d{3}(\.\d*)?")
         values = values.mask(grouped, values.str.replace(",", ""))
-    values = values.where(values.str.match(_NUMBER.replace("(?i)", ""), case=False))
+    return _plain(values)
+
+
+def _plain(values: pd.Series) -> Floats:
+    values = values.where(values.str.match(_NUMBER, case=False))
     return pc.cast(pa.chunked_array(pa.array(values)), pa.float64()).to_numpy()
 
 

@@ -13,11 +13,15 @@ import pyarrow.compute as pc
 from pyarrow import csv as arrow_csv
 
 from ppptu.errors import InputError
+from ppptu.fixes import Bools
 from ppptu.readers import columns, limits
 from ppptu.readers.sources import HEAD_BYTES
 
 _SEPARATORS = ",;\t| "
 _HEADER_LINES = 100
+_UNIT = re.compile(r"(?i)|[-–°]|[(\[]\D*[)\]]|deg(rees?)?|m|s|ms|utc|mph|km/h|m/s|1/m")
+_TOTAL = re.compile(r"(?i)((grand )?totals?|sum|summe|gesamt):?")
+TOO_LONG = "more fields than the header"
 
 
 def read_delimited(text: bytes, names: Iterable[str | None] = ()) -> pd.DataFrame:
@@ -31,11 +35,21 @@ def read_delimited(text: bytes, names: Iterable[str | None] = ()) -> pd.DataFram
         (_best_header(lines, separator, known) for separator in _SEPARATORS),
         key=lambda candidate: candidate[0],
     )
-    if any(re.fullmatch(r"[-+]?\d+[.,]\d+", cell) for cell in header):
+    numbers = [cell for cell in header if re.fullmatch(r"[-+]?\d+([.,]\d+)?", cell)]
+    if len(numbers) > 1 and not known & {columns.key(c) for c in header if c not in numbers}:
         header = [str(place + 1) for place in range(len(header))]
     else:
         line += 1
-    return read_rows(text, header, separator, start=sum(map(len, lines[:line])))
+    table = read_rows(text, header, separator, start=sum(map(len, lines[:line])))
+    if len(table) < 2:
+        return table
+    # Either row can hold values that would pass for a fix or a node.
+    units = int(all(_UNIT.fullmatch(cell.strip()) for cell in table.iloc[0]))
+    before, last = table.iloc[-2:, 0].str.strip()
+    totals = bool(_TOTAL.fullmatch(last)) and last != before
+    table = table.iloc[units : len(table) - totals].reset_index(drop=True)
+    table.attrs["dropped"]["row of units or totals"] = units + totals
+    return table
 
 
 def _cells(line: str, separator: str) -> list[str]:
@@ -75,8 +89,14 @@ def read_rows(text: bytes, header: list[str], separator: str, start: int = 0) ->
     elif f'{separator} "'.encode() in text[start : start + HEAD_BYTES]:
         text = text[start:].replace(f'{separator} "'.encode(), f'{separator}"'.encode())
         start = 0
+    # Separators that end every row are read as spare columns, as mending rows one by one is slow.
+    first = next(iter(text[start : start + HEAD_BYTES].splitlines()), b"")
+    cells = _cells(first.decode(errors="replace"), separator)
+    while header and not header[-1] and not any(cells[len(header) - 1 :]):
+        header = header[:-1]
     width = len(header)
-    places = [str(place) for place in range(width)]
+    spare = 0 if any(cells[width:]) else len(cells[width:])
+    places = [str(place) for place in range(width + spare)]
     ragged: dict[int, str] = {}
 
     def set_aside(row: arrow_csv.InvalidRow) -> str:
@@ -105,11 +125,10 @@ def read_rows(text: bytes, header: list[str], separator: str, start: int = 0) ->
     table, too_long = _restore(table, ragged, separator) if ragged else (table, 0)
     if quoted:
         _check_quotes(table, separator)
-    filled = np.zeros(len(table), bool)
-    for column in table.columns:
-        if not filled.all():
-            filled |= pc.not_equal(pc.utf8_trim(column, " \t\0\x1a"), "").to_numpy()
-    table = table if filled.all() else table.filter(filled)
+    overflows = _filled(table.select(places[width:]))
+    too_long += int(overflows.sum())
+    keep = _filled(table) & ~overflows
+    table = (table if keep.all() else table.filter(keep)).select(places[:width])
     if too_long > len(table):
         raise InputError(
             f"most rows have more than the {width} fields of the header ({columns.listing(header)})"
@@ -117,8 +136,17 @@ def read_rows(text: bytes, header: list[str], separator: str, start: int = 0) ->
         )
     frame = table.to_pandas(types_mapper=lambda _: pd.StringDtype("pyarrow"))
     frame.columns = header
-    frame.attrs["dropped"] = {"more fields than the header": too_long}
+    frame.attrs["dropped"] = {TOO_LONG: too_long}
     return frame
+
+
+def _filled(table: pa.Table) -> Bools:
+    """Mark the rows that hold anything."""
+    filled = np.zeros(len(table), bool)
+    for column in table.columns:
+        if not filled.all():
+            filled |= pc.not_equal(pc.utf8_trim(column, " \t\0\x1a"), "").to_numpy()
+    return filled
 
 
 def _restore(table: pa.Table, ragged: dict[int, str], separator: str) -> tuple[pa.Table, int]:

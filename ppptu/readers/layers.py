@@ -55,6 +55,7 @@ def read_layer(
         )
     if kind != "layer":
         markup.walk(data)
+        data = b'<?xml version="1.0" encoding="utf-8"?>' + data
     # GML may name a schema on the web, which is never fetched.
     extra = {"DOWNLOAD_SCHEMA": "NO"} if kind == "featurecollection" else {}
     source = file.path if kind == "layer" and file.path else data
@@ -124,7 +125,7 @@ def _geojson(text: bytes, limit: str) -> pd.DataFrame:
     table = pd.DataFrame([p if isinstance(p, dict) else {} for p in properties], dtype=object)
     shapes = gpd.GeoSeries([_shape(feature.get("geometry", feature)) for feature in features])
     stated = re.search(r"'name': '([^']*\d[^']*)'", str(document.get("crs")))
-    crs = positions.parse_crs(stated[1]) if stated else None
+    crs = positions.stated_crs(stated[1]) if stated else None
     frame = gpd.GeoDataFrame(
         table.drop(columns="geometry", errors="ignore"), geometry=shapes, crs=crs
     )

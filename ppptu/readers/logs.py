@@ -44,7 +44,6 @@ def logs_in(source: Any, options: FixOptions) -> Iterator[Log]:
                 continue
             with sources.about(file.label):
                 log = Log(file.label, file.stem, *_read(file, options))
-            del file  # Its bytes are as large as the table.
             yield log
 
 

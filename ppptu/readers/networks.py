@@ -99,7 +99,7 @@ def from_graph(graph: Any, options: RoadOptions) -> gpd.GeoDataFrame:
     elif "oneway" not in edges:
         edges["oneway"] = False
     crs = graph.graph.get("crs")
-    return join_tables(nodes, edges, options, positions.parse_crs(crs) if crs else None)
+    return join_tables(nodes, edges, options, positions.stated_crs(crs) if crs else None)
 
 
 def join_tables(
@@ -140,9 +140,10 @@ def join_tables(
     roads = gpd.GeoDataFrame(table, geometry=lines, crs=crs or found.stated)[placed]
     dropped = edges.attrs.get("dropped", {}) | {"node not in the table": int((~placed).sum())}
     # The column `osmid` marks OSMnx's tables, whose x and y are degrees unless projected.
-    osmnx = columns.key(node.name) == "osmid" and not (np.abs(found.x) > 180).any()
+    x = found.x[np.isfinite(found.x)]
+    osmnx = columns.key(node.name) == "osmid" and (np.abs(x) <= 180).all()
     implied = found.implied or nodes.attrs.get("implied_crs")
-    if osmnx and np.any(found.x % 1) and np.ptp(found.x[np.isfinite(found.x)]) < 20:
+    if osmnx and np.any(x % 1) and np.ptp(x) < 20:
         implied = positions.WGS84
     roads.attrs = {"dropped": dropped, "implied_crs": implied, "oriented": True}
     return roads
@@ -165,7 +166,12 @@ def end_columns(table: pd.DataFrame) -> tuple[pd.Series, pd.Series] | None:
 def node_numbers(*ids: pd.Series) -> list[pd.Index]:
     """Turn columns of node ids into nullable integers, keeping the ids if they are integers."""
     joined = pd.concat([columns.text(column) for column in ids], ignore_index=True)
+    # A spreadsheet may have respelled the ids of one table and not the other's.
     joined = joined.str.replace(r"^(-?\d+)\.0$", r"\1", regex=True)
+    grouped = joined.str.fullmatch(r"\d{1,3}(?:[,. ]\d{3})+")
+    joined[grouped] = joined[grouped].str.replace(r"\D", "", regex=True)
+    exponent = joined.str.fullmatch(r"\d(?:\.\d+)?[eE]\+\d\d")
+    joined[exponent] = [f"{float(value):.0f}" for value in joined[exponent]]
     joined = joined.where(joined != "")
     if joined.dropna().str.fullmatch(r"0|-?[1-9]\d{0,17}").all():
         numbers = pd.Index(joined.astype("int64[pyarrow]").astype("Int64"))

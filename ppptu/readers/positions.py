@@ -71,6 +71,14 @@ def parse_crs(value: Any) -> CRS | None:
         ) from error
 
 
+def stated_crs(value: Any) -> CRS | None:
+    """Read the CRS that a file names."""
+    try:
+        return CRS.from_user_input(value)
+    except ProjError as error:
+        raise InputError(f"its CRS {str(value)[:80]!r} is unknown. Mend or remove it.") from error
+
+
 def on_earth_or_none(crs: CRS | None) -> CRS | None:
     """Treat a local CRS in metres, or GeoPackage's "undefined" one, as no CRS."""
     if crs is None or crs.name.startswith("Undefined"):
@@ -126,7 +134,7 @@ def geometry_of(table: pd.DataFrame) -> gpd.GeoSeries | None:
                 wkt.str.replace(r"^SRID=\d+;", "", regex=True).to_numpy(object), on_invalid="ignore"
             )
             srid = int(str(first)[5:].split(";")[0]) if str(first).startswith("SRID=") else 0
-    crs = parse_crs(int(srid)) if srid > 0 else None
+    crs = stated_crs(int(srid)) if srid > 0 else None
     return gpd.GeoSeries(shapes, index=table.index, crs=crs, name=column.name)
 
 

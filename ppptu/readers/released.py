@@ -5,6 +5,7 @@ import gzip
 import lzma
 import os
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -25,8 +26,8 @@ _CSV_PACKERS: dict[str, Callable[[Any], Any]] = {
     ".csv": lambda stream: stream,
     # By default gzip records when the file was written, and under what name.
     ".csv.gz": lambda stream: gzip.GzipFile("", "wb", 6, stream, mtime=0),
-    ".csv.bz2": lambda stream: bz2.BZ2File(stream, "wb"),
-    ".csv.xz": lambda stream: lzma.LZMAFile(stream, "wb"),
+    ".csv.bz2": partial(bz2.open, mode="wb"),
+    ".csv.xz": partial(lzma.open, mode="wb"),
 }
 
 
@@ -71,26 +72,30 @@ def write_released(released: Released, path: str | os.PathLike[str]) -> None:
     suffix = next((suffix for suffix in suffixes if path.name.lower().endswith(suffix)), None)
     if suffix is None:
         raise InputError(f"Cannot write {path}: end its name with one of {', '.join(suffixes)}.")
-    frame = released.to_table().astype({"trip_id": "string[pyarrow]"})
-    # Pandas would store the counts of dropped rows, which describe the true traces.
-    table = pa.Table.from_pandas(frame, preserve_index=False).replace_schema_metadata()
-    with atomic(path) as partial, partial.open("wb") as raw:
+    ids = pa.array([str(trip_id) for trip_id in released.trip_ids], pa.large_string())
+    if suffix != ".parquet":  # A spreadsheet would run an id that starts like a formula.
+        ids = pc.replace_substring_regex(ids, r"^([=+@\t\r]|-.*\D)", r"'\1")
+    # Not through pandas, which would store the counts of dropped rows: they describe true traces.
+    x_name, y_name = ("lon", "lat") if released.geographic else ("x", "y")
+    time_us = np.round(released.time_s * 1e6).astype("int64")
+    table = pa.table(
+        {
+            "trip_id": ids.take(released.trip_index),
+            "time": pa.array(time_us, pa.timestamp("us", "UTC")),
+            x_name: released.x,
+            y_name: released.y,
+            "epsilon": released.epsilon,
+        }
+    )
+    with atomic(path) as unfinished, unfinished.open("wb") as raw:
         if suffix == ".parquet":
             pq.write_table(table, raw)
-        else:
-            with _CSV_PACKERS[suffix](raw) as stream:
-                _write_csv(table, stream, whole_seconds=not np.any(released.time_s % 1))
-
-
-def _write_csv(table: pa.Table, stream: Any, *, whole_seconds: bool) -> None:
-    times = table["time"].cast(pa.timestamp("s" if whole_seconds else "us")).cast(pa.large_string())
-    times = pc.replace_substring_regex(times, "^(.*) (.*)$", r"\1T\2Z")
-    # A spreadsheet would run an id that starts like a formula.
-    ids = pc.replace_substring_regex(table["trip_id"], r"^([=+@\t\r]|-.*\D)", r"'\1")
-    needs_quotes = pc.any(pc.match_substring_regex(ids, r'[",\r\n]')).as_py()
-    stream.write(",".join(table.column_names).encode() + b"\n")
-    csv.write_csv(
-        table.set_column(0, "trip_id", ids).set_column(1, "time", times),
-        stream,
-        csv.WriteOptions(include_header=False, quoting_style="needed" if needs_quotes else "none"),
-    )
+            return
+        unit = "us" if np.any(time_us % 1_000_000) else "s"
+        times = table["time"].cast(pa.timestamp(unit)).cast(pa.large_string())
+        times = pc.binary_replace_slice(pc.binary_replace_slice(times, 10, 11, "T"), 99, 99, "Z")
+        quoting = "needed" if pc.any(pc.match_substring_regex(ids, r'[",\r\n]')).as_py() else "none"
+        with _CSV_PACKERS[suffix](raw) as stream:
+            stream.write(",".join(table.column_names).encode() + b"\n")
+            options = csv.WriteOptions(include_header=False, quoting_style=quoting)
+            csv.write_csv(table.set_column(1, "time", times), stream, options)

@@ -150,7 +150,9 @@ def _direct(roads: pd.DataFrame, lines: Any, *, oriented: bool) -> gpd.GeoDataFr
         whole = (u.notna() & v.notna()).to_numpy() & (np.bincount(row)[row] == 1)
         u, v = u.fillna(0).to_numpy("int64"), v.fillna(0).to_numpy("int64")
         if not oriented and whole.any():
-            backwards[whole] = _runs_backwards(lines[whole], u[whole], v[whole])
+            backwards[whole], fitting = _runs_backwards(lines[whole], u[whole], v[whole])
+            if fitting < 0.8:  # Columns called `from` and `to` may name cross streets.
+                backwards[:] = whole[:] = False
         if whole.all():  # Otherwise the ids cannot join every line, and shared vertices do.
             roads["u"], roads["v"] = np.where(against, v, u), np.where(against, u, v)
     lines = np.where(against ^ backwards, shapely.reverse(lines), lines)
@@ -164,8 +166,11 @@ def _direct(roads: pd.DataFrame, lines: Any, *, oriented: bool) -> gpd.GeoDataFr
     return gpd.GeoDataFrame(roads.assign(oneway=oneway), geometry=lines)
 
 
-def _runs_backwards(lines: Any, u: Any, v: Any) -> Bools:
-    """Mark the lines drawn from v to u. A node lies where all of its lines have an end."""
+def _runs_backwards(lines: Any, u: Any, v: Any) -> tuple[Bools, float]:
+    """Mark the lines drawn from v to u, and give the share of lines that fit their nodes at all.
+
+    A node lies where all of its lines have an end.
+    """
     first, last = (shapely.get_coordinates(shapely.get_point(lines, i)) @ [1, 1j] for i in (0, -1))
     nodes = np.concatenate([u, v, u, v])
     places = np.concatenate([first, last, last, first])
@@ -178,4 +183,5 @@ def _runs_backwards(lines: Any, u: Any, v: Any) -> Bools:
         other = line[np.minimum(begin + step, stop - 1)]
         misfit += np.minimum(np.abs(places - first[other]), np.abs(places - last[other]))
     u_first, v_last, u_last, v_first = misfit.reshape(4, -1)
-    return (u_last + v_first) < 0.5 * (u_first + v_last)
+    along, against = u_first + v_last, u_last + v_first
+    return against < 0.5 * along, np.mean(np.minimum(along, against) <= 2 * shapely.length(lines))

@@ -12,6 +12,7 @@ import shapely
 from ppptu.errors import InputError
 from ppptu.read_options import RouteOptions
 from ppptu.readers import columns, layers, markup, positions, sources
+from ppptu.readers.delimited import TOO_LONG
 
 _JOIN_M = 50  # Pieces further apart than this are not one route.
 _METRES_PER_DEGREE = 111_320
@@ -34,7 +35,7 @@ def read_route(source: Any, **options: Any) -> gpd.GeoSeries:
     label = f"The route {source[:200]!r}" if is_text else sources.label_of(source)
     with sources.about(label, "--route-"):
         table = _pairs_in(source) if is_text else _load(source, settings)
-        if sum(table.attrs.get("dropped", {}).values()):
+        if table.attrs.get("dropped", {}).get(TOO_LONG):
             raise InputError("a row has more fields than the header. Mend it.")
         geometry = positions.geometry_of(table)
         shapes = [] if geometry is None else shapely.get_parts(shapely.get_parts(geometry))

@@ -1,5 +1,6 @@
 """Read tables of fixes into one table of numbers, counting each row that cannot be used."""
 
+import warnings
 from collections import Counter
 from dataclasses import dataclass, field
 from typing import Any
@@ -106,12 +107,15 @@ def _rows(log: Log, options: FixOptions) -> Rows:
     released = not isinstance(options, TraceOptions)
     extras = _trace_columns(log, options) if isinstance(options, TraceOptions) else _epsilon(table)
     trip, person, has_trip_ids = _ids(log, options)
+    if released and not has_trip_ids and not len(person.categories) and len(table):
+        raise columns.missing(table, "the trip", "Name it with --trip-column.")
     groups = trip.codes.astype("int64") * (len(person.categories) + 1) + person.codes
     time_s, clock_change = read_times(_time_column(table, options), groups, options)
     arrays = {"trip": trip, "person": person, "time_s": time_s, **extras}
     rows = Rows(arrays, True, Counter(table.attrs.get("dropped", {})), {log.kind}, has_trip_ids)
 
-    if (polyline := columns.find(table, "polyline")) is not None and not options.x_column:
+    polyline = columns.find(table, "polyline")
+    if polyline is not None and columns.find(table, "lon", options.x_column) is None:
         found = _unroll_polylines(rows, polyline, columns.named(table, "missing_data"))
     else:
         found = positions.find_positions(
@@ -182,6 +186,9 @@ def _time_column(table: pd.DataFrame, options: FixOptions) -> pd.Series:
     if date is None or date.name == time.name:
         return time
     days = columns.text(date).str.replace(r"[ T]00:00:00$", "", regex=True)
+    if days.str.fullmatch(r"[3-6]\d{4}|").all():  # A spreadsheet's count of days.
+        dates = pd.to_datetime(columns.numbers(days), unit="D", origin="1899-12-30")
+        days = columns.text(pd.Series(dates.date, days.index))
     joined = (days + " " + columns.text(time)).where(columns.text(time) != "", "")
     return joined.rename(f"{date.name}+{time.name}")
 
@@ -207,6 +214,12 @@ def _trace_columns(log: Log, options: TraceOptions) -> dict[str, Any]:
                 f"{wrong.iloc[0]!r} in column {column.name!r} is not an ε. "
                 "Give a positive number per metre, or leave it empty."
             )
+    elif columns.find(log.table, "epsilon") is not None:
+        warnings.warn(
+            f"{log.label}: its column 'epsilon' is not used. If it holds each trip's budget, say "
+            "--epsilon-column epsilon. If these fixes are already released, do not sanitize them.",
+            stacklevel=2,
+        )
     if options.split == "occupancy" or (options.split is None and log.kind == "taxi"):
         if (column := columns.find(log.table, "occupied", options.occupancy_column)) is None:
             raise columns.missing(log.table, "occupancy", "Name it with --occupancy-column.")

@@ -52,10 +52,6 @@ _DAMAGE = (
 )
 
 
-class _NamedError(InputError):
-    """An `InputError` that already names its file."""
-
-
 @contextmanager
 def about(label: object, prefix: str = "--") -> Iterator[None]:
     """Put the file's name before each refusal, and explain a failure to read or unpack it.
@@ -64,15 +60,17 @@ def about(label: object, prefix: str = "--") -> Iterator[None]:
     """
     try:
         yield
-    except _NamedError:
-        raise
-    except InputError as error:
-        message = re.sub(r"--(?=(crs|swap-xy|layer|encoding|decimal)\b)", prefix, str(error))
-        raise _NamedError(f"{label}: {message}") from error.__cause__
-    except (FileNotFoundError, NotADirectoryError, PermissionError) as error:
-        raise _NamedError(f"{label}: {error.strerror}. Check the path and its rights.") from error
-    except _DAMAGE as error:
-        raise _NamedError(f"{label}: {damaged(error)}") from error
+    except (InputError, *_DAMAGE) as error:
+        if isinstance(error, FileNotFoundError | NotADirectoryError | PermissionError):
+            message = f"{error.strerror}. Check the path and its rights."
+        else:
+            message = str(error if isinstance(error, InputError) else damaged(error))
+        if hasattr(error, "file"):  # A file inside this one is named already.
+            raise
+        message = re.sub(r"--(?=(crs|swap-xy|layer|encoding|decimal)\b)", prefix, message)
+        refusal = InputError(f"{label}: {message}")
+        vars(refusal)["file"] = label
+        raise refusal from (error.__cause__ if isinstance(error, InputError) else error)
 
 
 def damaged(error: Exception) -> InputError:
@@ -231,7 +229,7 @@ def _mend(file: File) -> bytes:
     if "\0" not in text[:4096]:
         warnings.warn(
             f"{file.label} is not UTF-8, and was read as Windows-1252. Numbers and times are not "
-            "affected. If names look wrong, give the option for its encoding.",
+            "affected. If names look wrong, say --encoding, --roads-encoding or --route-encoding.",
             stacklevel=2,
         )
     return text.translate(western).encode()

@@ -69,8 +69,10 @@ def _parse(column: pd.Series, options: FixOptions) -> tuple[Floats, Any]:
     if dated <= sample.str.fullmatch(r"[-+]?[\d.,' ]+(?:[eE][-+]?\d+)?").sum():
         return _from_numbers(column, options)
     if sample.str.contains(r"\d:\d").any() and not pd.api.types.is_object_dtype(column):
+        iso = column.astype("string[pyarrow]")
+        iso = iso.where(iso.str.contains(r"\d", na=False))
         for zone in ("UTC", None):
-            if (times := columns.cast(column, pa.timestamp("us", zone))) is not None:
+            if (times := columns.cast(iso, pa.timestamp("us", zone))) is not None:
                 return times.cast(pa.int64()).to_numpy() / 1e6, zone is None
     codes, values = pd.factorize(columns.text(column))
     seconds, local = _from_text(pd.Series(values, name=column.name), options)
@@ -141,7 +143,9 @@ def _from_text(values: pd.Series, options: FixOptions) -> tuple[Floats, Any]:
 
     parts = _extract(values, f"^(?:{_DATE})?[ ,T_]*(?:{_CLOCK})?$")
     hours = _floats(parts["h"], "0")
-    hours = np.where(parts["half"] == "", hours, hours % 12 + np.where(parts["half"] == "PM", 12, 0))
+    hours = np.where(
+        parts["half"] == "", hours, hours % 12 + np.where(parts["half"] == "PM", 12, 0)
+    )
     clock_s = hours * 3600 + _floats(parts["m"], "0") * 60 + _floats(parts["s"], "0")
     seconds = _days(parts, values, options.time_format) + np.where(hours <= 24, clock_s, np.nan)
 

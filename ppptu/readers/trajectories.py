@@ -47,8 +47,7 @@ def to_trajectories(fixes: Fixes | gpd.GeoDataFrame) -> Any:
         counts = ", ".join(f"{what} ({count:,})" for what, count in lost.items() if count)
         warnings.warn(f"Left out, because movingpandas cannot hold them: {counts}.", stacklevel=2)
     mpd = movingpandas()
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Trajectory generated without CRS")
+    with warnings.catch_warnings(action="ignore"):
         # With its default `crs`, movingpandas would take a plane for longitude and latitude.
         return mpd.TrajectoryCollection(
             kept.set_index("time"), "trip_id", obj_id_col="person_id", crs=kept.crs

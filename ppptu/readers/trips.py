@@ -72,7 +72,8 @@ def sort_and_deduplicate(rows: Rows) -> None:
         return
     tied = np.flatnonzero(repeat | np.roll(repeat, -1))
     order = np.arange(len(rows))
-    order[tied] = tied[np.lexsort((rows["y"][tied], rows["x"][tied], np.cumsum(~repeat[tied])))]
+    keys = [rows[name][tied] for name in ("occupied", "y", "x", "epsilon") if name in rows.arrays]
+    order[tied] = tied[np.lexsort((*keys, np.cumsum(~repeat[tied])))]
     rows.take(order)
     later = np.flatnonzero(repeat)
     apart = np.hypot(*(rows[axis][later] - rows[axis][later - 1] for axis in "xy"))
