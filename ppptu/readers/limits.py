@@ -9,9 +9,9 @@ LIMITS = {
     "unpacked bytes": 4 * 2**30,
     "levels of XML nesting": 64,
 }
-# Real traces pack about 5 to 30 times. Below the floor, any ratio is harmless.
+# Real traces pack far less than this. Below the floor, any ratio is harmless.
 PACKING_RATIO = 200
-PACKING_FLOOR_BYTES = 64 * 2**20
+PACKING_FLOOR_BYTES = 16 * 2**20
 
 
 def check(what: str, count: int) -> None:

@@ -149,6 +149,9 @@ def _from_text(values: pd.Series, options: FixOptions) -> tuple[Floats, Any]:
     clock_s = hours * 3600 + _floats(parts["m"], "0") * 60 + _floats(parts["s"], "0")
     seconds = _days(parts, values, options.time_format) + np.where(hours <= 24, clock_s, np.nan)
 
+    if not local.all():  # Among times with offsets, a bare date is one that was cut short.
+        seconds[(parts["h"] == "").to_numpy(bool)] = np.nan
+
     # Month names and compact ISO 8601. A year is required, or today's would be filled in.
     worded = values.str.contains(r"[A-Z]{3}.*\d:\d|^\d{8}[T ]\d").to_numpy(bool)
     worded = worded & values.str.contains(r"\d{4}|\d-[A-Z]{3}-\d\d ").to_numpy(bool)

@@ -77,6 +77,7 @@ def test_times_that_cannot_be_placed_are_counted():
     times = ["2024-03-10 01:59:50", "2024-03-10 02:30:00", "2024-03-10 03:00:10", "", "soon"]
     traces = read(times, timezone="America/Chicago")
     assert traces.dropped == {"no readable time": 2, "time lost in a clock change": 1}
+    assert read(["2024-03-14T13:00:05Z", "2024-03-1"]).dropped == {"no readable time": 1}
     assert read([T0, 0]).dropped == {"clock not set (time 0)": 1}
 
 
