@@ -1,0 +1,37 @@
+"""Helpers for flat arrays that hold many groups, and the settings of compiled loops."""
+
+import numba
+import numpy as np
+
+from ppptu.fixes import Floats, Ints
+
+# Cached so that compilation is paid once; without the GIL so that threads use every core.
+compiled = numba.njit(cache=True, nogil=True, error_model="numpy")
+
+
+def starts_of(counts: Ints) -> Ints:
+    """Return where each group starts, and then the total."""
+    return np.concatenate([[0], np.cumsum(counts)]).astype(np.int64)
+
+
+def expand(counts: Ints) -> tuple[Ints, Ints]:
+    """Return the group of each member, and its position within that group."""
+    group = np.repeat(np.arange(len(counts)), counts)
+    return group, np.arange(len(group)) - starts_of(counts)[group]
+
+
+def total_by(group: Ints, values: np.ndarray, groups: int) -> Floats:
+    """Sum `values` within each of `groups` groups."""
+    return np.bincount(group, weights=values, minlength=groups).astype(float)
+
+
+@compiled
+def grown(array: np.ndarray, rows: int) -> np.ndarray:
+    """Return `array` if it has `rows` rows, and else a copy with room to spare."""
+    if rows <= len(array):
+        return array
+    larger = np.empty((2 * rows, *array.shape[1:]), array.dtype)
+    source, target = array.reshape(-1), larger.reshape(-1)
+    for i in range(len(source)):
+        target[i] = source[i]
+    return larger

@@ -1,0 +1,65 @@
+"""Algorithm 1 of the paper, from the line where the fixes have been matched."""
+
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from ppptu.arrays import total_by
+from ppptu.errors import InputError
+from ppptu.server.matching import Matches
+from ppptu.server.route import Route
+
+Step = Literal["euclidean", "route"]
+
+
+def algorithm1(matches: Matches, route: Route, *, step: Step = "euclidean") -> pd.DataFrame:
+    """Return a row for each trip: its signed distance on the route, and what follows from it.
+
+    Columns: `trip_id`, `usable`, `reason` (empty if usable), `distance_m` (d*), `elapsed_s`,
+    `speed_mps`, `travel_time_s` and `weight`. K_eff is the sum of the weights. A step is measured
+    in a straight line, as published, or along the `"route"`. A trip with d* = 0 is usable, with
+    weight 0 and an infinite time. Weights can exceed 1.
+    """
+    if step not in ("euclidean", "route"):
+        raise InputError(f"step must be 'euclidean' or 'route', not {step!r}.")
+    released = matches.released
+    trip, trips = released.trip_index, released.n_trips
+    position_m = route.locate_m(matches.link, matches.offset_m)
+    step_m = np.diff(position_m)
+    pair = np.flatnonzero(np.isfinite(step_m) & (np.diff(trip) == 0))
+    step_m = step_m[pair]
+    if step == "euclidean":
+        (x0, y0), (x1, y1) = (
+            route.network.position_m(matches.link[fix], matches.offset_m[fix])
+            for fix in (pair, pair + 1)
+        )
+        step_m = np.sign(step_m) * np.hypot(x1 - x0, y1 - y0)
+
+    # To the micrometre, so that steps which cancel give 0 and not a rounding error of either sign.
+    distance_m = total_by(trip[pair], step_m, trips).round(6) + 0.0
+    elapsed_s = total_by(trip[pair], np.diff(released.time_s)[pair], trips)
+    reasons = {
+        "only one fix": released.counts == 1,
+        "not near any road": total_by(trip, matches.link >= 0, trips) == 0,
+        "no fix on the route": total_by(trip, np.isfinite(position_m), trips) == 0,
+        "no two consecutive fixes on the route": elapsed_s == 0,
+        "moved backwards along the route": distance_m < 0,
+    }
+    reason = np.select(list(reasons.values()), range(1, len(reasons) + 1))
+    usable = reason == 0
+    with np.errstate(divide="ignore", invalid="ignore"):
+        speed_mps = np.where(usable, distance_m / elapsed_s, np.nan)
+        travel_time_s = route.length_m / speed_mps
+    return pd.DataFrame(
+        {
+            "trip_id": released.trip_ids,
+            "usable": usable,
+            "reason": np.array(["", *reasons], object)[reason],
+            "distance_m": distance_m,
+            "elapsed_s": elapsed_s,
+            "speed_mps": speed_mps,
+            "travel_time_s": travel_time_s,
+            "weight": np.where(usable, distance_m / route.length_m, 0.0),
+        }
+    )

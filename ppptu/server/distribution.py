@@ -1,0 +1,53 @@
+"""A travel-time distribution, as weighted values."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ppptu.errors import InputError
+from ppptu.fixes import Floats
+
+
+class Distribution:
+    """Travel times with weights (equal by default). Values of weight 0 are left out.
+
+    An infinite time is a trip that never arrives. An empty distribution answers NaN.
+    """
+
+    def __init__(self, times_s: ArrayLike, weights: ArrayLike | None = None) -> None:
+        values = np.asarray(times_s, float)
+        mass = np.ones(len(values)) if weights is None else np.asarray(weights, float)
+        if mass.shape != values.shape or not (np.isfinite(mass) & (mass >= 0)).all():
+            raise InputError("weights must be finite, not negative, and one for each time.")
+        if np.isnan(values[mass > 0]).any():
+            raise InputError("times_s holds NaN. Pass only the usable trips.")
+        order = np.argsort(values, kind="stable")
+        order = order[mass[order] > 0]
+        self.times_s: Floats = values[order]
+        self.weights: Floats = mass[order]
+        self._levels = np.cumsum(self.weights) / self.weights.sum()
+
+    def __len__(self) -> int:
+        return len(self.times_s)
+
+    def __repr__(self) -> str:
+        return f"<Distribution: {len(self):,} values, median {self.quantile(0.5):,.1f} s>"
+
+    def cdf(self, within_s: ArrayLike) -> Floats:
+        """Return the probability of arriving within `within_s` seconds."""
+        levels = np.r_[0.0 if len(self) else np.nan, self._levels]
+        return levels[np.searchsorted(self.times_s, np.asarray(within_s, float), side="right")]
+
+    def quantile(self, probability: ArrayLike) -> Floats:
+        """Return the seconds to allow in order to arrive with `probability`."""
+        wanted = np.asarray(probability, float)
+        if not ((wanted >= 0) & (wanted <= 1)).all():
+            raise InputError(f"probability must be between 0 and 1, not {probability}.")
+        index = np.minimum(np.searchsorted(self._levels, wanted - 1e-12), len(self) - 1)
+        return np.r_[self.times_s, np.nan][index]
+
+    def resample(self, rng: np.random.Generator) -> "Distribution":
+        """Draw K_eff times in proportion to their weights, as the paper does."""
+        if not len(self):
+            return self
+        k_eff = self.weights.sum()
+        return Distribution(rng.choice(self.times_s, max(round(k_eff), 1), p=self.weights / k_eff))
