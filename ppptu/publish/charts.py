@@ -1,0 +1,62 @@
+"""Draw travel-time distributions, with one colour for each ε."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from matplotlib import pyplot
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ppptu.publish.style import epsilon_colour, epsilon_label
+from ppptu.server.distribution import Distribution
+
+ByEpsilon = Mapping[float, Distribution]
+
+
+def draw_cdfs(
+    ax: Axes, by_epsilon: ByEpsilon, *, span_s: tuple[float, float] | None = None
+) -> None:
+    """Draw each ε's CDF against minutes, over `span_s` or else over the bulk of the times."""
+    within_s = np.linspace(*(span_s or _span_s(by_epsilon)), 600)
+    for epsilon, distribution in by_epsilon.items():
+        ax.plot(
+            within_s / 60,
+            distribution.cdf(within_s),
+            color=epsilon_colour(epsilon),
+            label=epsilon_label(epsilon),
+            linestyle="--" if np.isinf(epsilon) else "-",
+            linewidth=1.4,
+        )
+    ax.set(xlabel="travel time (minutes)", ylabel="probability of having arrived")
+    ax.set(xlim=within_s[[0, -1]] / 60, ylim=(-0.02, 1.02))
+
+
+def cdf_panels(panels: Mapping[str, ByEpsilon], *, columns: int = 3, share: bool = True) -> Figure:
+    """Draw a panel of CDFs under each title. With `share`, all span the first one's times."""
+    columns = min(columns, len(panels))
+    rows = -(-len(panels) // columns)
+    size = (min(2.4 + 3 * columns, 9.5), 0.8 + 3 * rows)
+    figure, axes = pyplot.subplots(rows, columns, figsize=size, sharey=True, squeeze=False)
+    span_s = _span_s(next(iter(panels.values()))) if share else None
+    for ax, (title, by_epsilon) in zip(axes.flat, panels.items(), strict=False):
+        draw_cdfs(ax, by_epsilon, span_s=span_s)
+        ax.set_title(title)
+    for ax in axes[:, 1:].flat:
+        ax.set_ylabel("")
+    figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=6)
+    return figure
+
+
+def _span_s(by_epsilon: ByEpsilon) -> tuple[float, float]:
+    """Span the finite times, short of a tail so long that it would flatten every curve."""
+    finite = [
+        Distribution(each.times_s[kept], each.weights[kept])
+        for each in by_epsilon.values()
+        if (kept := np.isfinite(each.times_s)).any()
+    ]
+    if not finite:
+        return 0.0, 60.0
+    low_s, median_s, high_s = np.array([each.quantile([0.005, 0.5, 0.99]) for each in finite]).T
+    end_s = min(high_s.max(), 3.5 * float(np.median(median_s)))
+    margin_s = max(0.05 * (end_s - low_s.min()), 1.0)
+    return max(low_s.min() - margin_s, 0.0), end_s + margin_s

@@ -1,0 +1,76 @@
+"""Run one function for many values of ε and many repeats, here or on a Dask cluster."""
+
+import hashlib
+import inspect
+import os
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from functools import partial
+from itertools import product
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ppptu.extras import require
+from ppptu.study import cache
+from ppptu.threads import map_in_threads
+
+Result = TypeVar("Result")
+Task = tuple[float, int]
+
+
+def rng_for(seed: int, experiment: str, repeat: int = 0) -> np.random.Generator:
+    """Return the random stream of one repeat, which depends on nothing else that is being run.
+
+    ε is left out on purpose: each ε then gets the same noise up to scale, so curves compare well.
+    """
+    name = int.from_bytes(hashlib.sha256(experiment.encode()).digest()[:8])
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(name, repeat)))
+
+
+def sweep(
+    function: Callable[..., Result],
+    shared: Any,
+    epsilons: Iterable[float],
+    repeats: int = 1,
+    **options: Any,
+) -> dict[Task, Result]:
+    """Return `function(shared, epsilon, repeat, **options)` for each `(epsilon, repeat)`.
+
+    `function` is defined at the top of a module, and draws its randomness from `rng_for`. `shared`
+    is large, such as a `Setting`, and has a `key` that identifies it to the cache. Each result is
+    stored as it arrives, so an interrupted sweep resumes. Tasks run in threads, or on the Dask
+    cluster that $PPPTU_SCHEDULER names, with the same results.
+    """
+    name = f"{function.__module__}.{function.__name__}"
+    key = cache.fingerprint([inspect.getsource(function), shared.key, options])
+    tasks = list(product(epsilons, range(repeats)))
+    work = partial(function, **options)
+    if address := os.environ.get("PPPTU_SCHEDULER"):
+        return _on_cluster(address, work, shared, {t: cache.entry(name, [key, t]) for t in tasks})
+
+    def run(task: Task) -> Result:
+        return cache.cached(name, [key, task], lambda: work(shared, *task))
+
+    return dict(zip(tasks, map_in_threads(run, tasks), strict=True))
+
+
+def _on_cluster(
+    address: str, work: Callable[..., Result], shared: Any, entries: dict[Task, Any]
+) -> dict[Task, Result]:
+    """Only this side touches the cache, so the workers need no shared disk."""
+    results = {}
+    for task, path in entries.items():
+        with suppress(KeyError):
+            results[task] = cache.read(path)
+    if missing := [task for task in entries if task not in results]:
+        distributed = require("distributed", extra="dask", purpose="Running on a cluster")
+        with distributed.Client(address, set_as_default=False) as client:
+            client.wait_for_workers(1)
+            (remote,) = client.scatter([shared], broadcast=True, hash=False)
+            futures = {client.submit(work, remote, *task, pure=False): task for task in missing}
+            for future in distributed.as_completed(futures, loop=client.loop):
+                task = futures[future]
+                results[task] = future.result()
+                cache.write(entries[task], results[task])
+    return {task: results[task] for task in entries}
