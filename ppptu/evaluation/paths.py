@@ -3,21 +3,36 @@
 import numpy as np
 import pandas as pd
 
-
-def _spans(paths: pd.DataFrame) -> pd.DataFrame:
-    return paths.groupby(["trip", "link"]).agg(from_m=("from_m", "min"), to_m=("to_m", "max"))
+from ppptu.fixes import Ints
+from ppptu.server.grid import LENGTH, OFFSET
+from ppptu.server.network import Network
 
 
 def path_scores(true_paths: pd.DataFrame, matched_paths: pd.DataFrame) -> dict[str, float]:
     """Return the share of true length `recovered`, and the share of matched length that is `wrong`.
 
     Both tables have rows `trip, link, from_m, to_m`. The opposite direction of a road is wrong, and
-    a link driven twice in a trip counts once.
+    road driven twice in a trip counts once. With no true length, `recovered` is NaN.
     """
-    true, matched = _spans(true_paths), _spans(matched_paths)
-    a, b = true.align(matched, join="inner", axis=0)
-    shared_m = (
-        (np.minimum(a["to_m"], b["to_m"]) - np.maximum(a["from_m"], b["from_m"])).clip(0).sum()
-    )
-    true_m, matched_m = ((spans["to_m"] - spans["from_m"]).sum() for spans in (true, matched))
-    return {"recovered": shared_m / true_m, "wrong": 1 - shared_m / matched_m if matched_m else 0.0}
+    true_m, matched_m = covered_m(true_paths), covered_m(matched_paths)
+    shared_m = max(true_m + matched_m - covered_m(pd.concat([true_paths, matched_paths])), 0)
+    return {
+        "recovered": min(shared_m / true_m, 1.0) if true_m else np.nan,
+        "wrong": max(1 - shared_m / matched_m, 0.0) if matched_m else 0.0,
+    }
+
+
+def covered_m(paths: pd.DataFrame) -> float:
+    """Return the length of road that each trip covers at least once, summed over the trips."""
+    trip, link, from_m, to_m = (paths[c].to_numpy() for c in ("trip", "link", "from_m", "to_m"))
+    order = np.lexsort((np.r_[from_m, to_m], np.tile(link, 2), np.tile(trip, 2)))
+    open_stretches = np.cumsum(np.repeat([1, -1], len(paths))[order])
+    return float(np.diff(np.r_[from_m, to_m][order])[open_stretches[:-1] > 0].sum())
+
+
+def paths_of_roads(network: Network, rows: Ints) -> pd.DataFrame:
+    """Return the path of a trip 0 that drives these rows of the network's roads, all one-way."""
+    segment = np.flatnonzero(np.isin(network.segment_row, rows))
+    from_m, length_m = network.links.segments[segment][:, [OFFSET, LENGTH]].T
+    link = network.links.segment_link[segment]
+    return pd.DataFrame({"trip": 0, "link": link, "from_m": from_m, "to_m": from_m + length_m})
