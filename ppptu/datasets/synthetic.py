@@ -19,6 +19,11 @@ def inverse_weibull(mean: float, variance: float) -> tuple[float, float]:
         ratio = special.gamma(1 - 2 / shape) / special.gamma(1 - 1 / shape) ** 2
         return ratio - 1 - variance / mean**2
 
+    if not (mean > 0 and 1e-10 < variance / mean**2 < 1e6):
+        raise InputError(
+            f"No inverse Weibull distribution has mean {mean:g} and variance {variance:g}. "
+            "Give a mean above 0, and a standard deviation of 0.001% to 1,000 times the mean."
+        )
     shape = optimize.brentq(excess, 2 + 1e-9, 1e7)
     return shape, mean / special.gamma(1 - 1 / shape)
 
@@ -35,11 +40,12 @@ def parallel_roads(
     lead_m: float = 0,
     spacing_m: float = 100,
     connect_every_m: float | None = None,
+    oneway: bool = False,
     driven_road: int = 0,
     reverse: bool = False,
     seed: int,
 ) -> Scenario:
-    """Simulate trips at constant speeds along straight two-way roads.
+    """Simulate trips at constant speeds along straight roads, two-way unless `oneway` (east).
 
     The route runs east from (0, 0) on road 0; the others lie `spacing_m` apart to its north, joined
     by cross streets if `connect_every_m` is given. The roads begin `lead_m` before A and go on past
@@ -47,6 +53,8 @@ def parallel_roads(
     """
     if not 0 <= driven_road < roads:
         raise InputError(f"driven_road is {driven_road}, but the roads are 0 to {roads - 1}.")
+    if oneway and reverse:
+        raise InputError("No trip can drive west on one-way roads. Drop reverse or oneway.")
     shape, scale = inverse_weibull(speed_mean_mps, speed_variance)
     speed_mps = stats.invweibull(shape, scale=scale).rvs(trips, np.random.default_rng(seed))
     elapsed_s = interval_s * np.arange(fixes)
@@ -69,7 +77,8 @@ def parallel_roads(
     return Scenario(
         traces=traces,
         roads=gpd.GeoDataFrame(
-            {"oneway": False}, range(len(lines)), geometry=shapely.linestrings(lines)
+            {"oneway": oneway & (np.arange(len(lines)) < roads)},
+            geometry=shapely.linestrings(lines),
         ),
         route=gpd.GeoSeries([shapely.LineString([(0, 0), (route_length_m, 0)])]),
         source="simulated as in the paper",

@@ -70,17 +70,16 @@ def draw_trips(
     size = 4.5 if len(trips) <= 5 else 2
     paths = matches.paths[matches.paths["trip"].isin(trips)]
     if len(paths):
-        stretches = (paths[name].to_numpy() for name in ("link", "from_m", "to_m"))
-        lines = matches.network.lines_m(*stretches, np.arange(len(paths)))  # type: ignore[call-arg]
+        link, from_m, to_m = (paths[name].to_numpy() for name in ("link", "from_m", "to_m"))
+        lines = matches.network.lines_m(link, from_m, to_m, np.arange(len(paths)))
         _lines(ax, map(shapely.get_coordinates, lines), color=_MATCHED, linewidth=1.6, zorder=3)
     _lines(ax, np.stack([released_m, matched_m], axis=1), color=_RELEASED, lw=0.5, zorder=3)
     ax.plot([], [], "D-", color=_MATCHED, markersize=3, label="matched")
     ax.plot(*matched_m.T / 1e3, "D", color=_MATCHED, markersize=0.7 * size, zorder=4)
     ax.plot(*released_m.T / 1e3, "s", color=_RELEASED, markersize=size, label="released", zorder=4)
     if true is not None:
-        style = {"markerfacecolor": "none", "markersize": 1.4 * size, "markeredgewidth": 1.2}
         true_km = _points_m(true, matches)[rows].T / 1e3
-        ax.plot(*true_km, "o", color=_TRUE, label="true", zorder=5, **style)
+        ax.plot(*true_km, "o", color=_TRUE, mfc="none", ms=1.4 * size, label="true", zorder=5)
 
 
 def trip_maps(
@@ -94,18 +93,22 @@ def trip_maps(
     """Draw each of `trips` in a panel of its own: stacked if the route is wide, else in a row."""
     line_m = shapely.get_coordinates(route.line_m)
     width_m, height_m = np.ptp(line_m, axis=0)
-    count, wide = max(len(trips), 1), width_m > 2 * height_m
-    grid, size = ((count, 1), (8, 1.9 * count + 0.7)) if wide else ((1, count), (9, 4.6))
+    count, wide = max(len(trips), 1), width_m > 4 * height_m
+    shape = 0.2 if wide else 1.35 if height_m > width_m else 0.85
+    size = (8, 1.9 * count + 0.7) if wide else (9, 1.3 + 2.5 * shape)
+    grid = (count, 1) if wide else (1, count)
     figure, axes = pyplot.subplots(*grid, figsize=size, squeeze=False)
     released_m = _points_m(matches.released, matches)
     for number, (ax, trip) in enumerate(zip(axes.flat, trips, strict=False)):
         around_m = released_m[matches.released.trip_index == trip]
         around_m = np.vstack([around_m, line_m]) if wide else around_m
-        draw_map(ax, route, around_m=around_m, shape=0.2 if wide else 1.35)
+        draw_map(ax, route, around_m=around_m, shape=shape)
         draw_trips(ax, matches, [trip], true=true)
         ax.set_title(titles[number] if titles else "", fontsize="medium")
         if wide and number < count - 1:
             ax.set_xlabel("")
+        if not wide and number:
+            ax.set_ylabel("")
     if not len(trips):
         draw_map(axes[0, 0], route)
     figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=4)

@@ -17,14 +17,13 @@ from numbers import Integral, Real
 from pathlib import Path
 from typing import Any, TypeVar
 
-from ppptu.datasets.locations import data_dir
 from ppptu.files import atomic
 
 Value = TypeVar("Value")
 
 # The parts of the package that a result depends on, as patterns for their files.
-LOADING = ("fixes.py", "arrays.py", "read_options.py", "readers/*.py", "datasets/*.py")
-COMPUTING = (*LOADING, "device/*.py", "server/*.py", "evaluation/*.py", "study/*.py")
+LOADING = ("fixes.py", "read_options.py", "readers/*.py", "datasets/*.py", "study/mornings.py")
+COMPUTING = (*LOADING, "arrays.py", "device/*.py", "server/*.py", "evaluation/*.py", "study/*.py")
 _LIBRARIES = ("geopandas", "numba", "numpy", "pandas", "pyproj", "scipy", "shapely")
 _DIGEST_BYTES = hashlib.sha256().digest_size
 
@@ -33,15 +32,9 @@ def folder() -> Path:
     """Return $PPPTU_CACHE, or else a folder among the user's caches."""
     if chosen := os.environ.get("PPPTU_CACHE"):
         return Path(chosen).expanduser().absolute()
-    return _user_folder() / "cache"
-
-
-def _user_folder() -> Path:
-    """Return the per-user folder, whatever $PPPTU_DATA says: that one may be shared or read-only."""
-    if not os.environ.get("PPPTU_DATA"):
-        return data_dir()
-    windows = os.environ.get("LOCALAPPDATA") if sys.platform == "win32" else None
-    return Path(windows or os.environ.get("XDG_CACHE_HOME") or "~/.cache").expanduser() / "ppptu"
+    # Not under $PPPTU_DATA, which may be shared or read-only.
+    caches = os.environ.get("LOCALAPPDATA") or os.environ.get("XDG_CACHE_HOME") or "~/.cache"
+    return Path(caches).expanduser().absolute() / "ppptu" / "cache"
 
 
 def cached(
@@ -91,8 +84,10 @@ def fingerprint(key: Any) -> str:
 def _plain(key: Any) -> Any:
     if key is None or isinstance(key, bool | str):
         return key
+    if isinstance(key, Integral):
+        return int(key)
     if isinstance(key, Real):  # 4800 and 4800.0 are one parameter.
-        return int(key) if isinstance(key, Integral) or key % 1 == 0 else float(key)  # type: ignore[call-overload]
+        return int(float(key)) if float(key).is_integer() else float(key)
     if isinstance(key, dt.date):
         return key.isoformat()
     if isinstance(key, Path):

@@ -6,7 +6,7 @@ EPSILONS = (0.05, 0.1, 0.3, 0.5, 0.8)
 
 TABLE1_DISTANCES_M = (50, 100, 200)
 # Quantity -> ε per fix -> one value for each distance.
-TABLE1 = {
+TABLE1: dict[str, dict[float, tuple[float, float, float]]] = {
     "mean_deviation": {0.01: (5.00, 2.09, 0.75), 0.05: (0.51, 0.13, 0.03), 0.25: (0.02, 0.0, 0.0)},
     "rmsd": {0.01: (6.17, 2.80, 1.23), 0.05: (0.95, 0.47, 0.24), 0.25: (0.19, 0.10, 0.05)},
     "squared_deviation": {
@@ -38,3 +38,9 @@ TABLE3 = {
         4: ((214, 21.5), (108, 11.4), (38, 3.7), (23, 2.1), (13, 1.4)),
     }.items()
 }
+
+# From the text. The Créteil trace's fixes and trips; the taxi data's cabs and days, and its subset.
+CRETEIL_FIXES, CRETEIL_TRIPS = 857_136, 5102
+TAXI_CABS, TAXI_DAYS, TAXI_RECORDS = 500, 30, 30_900
+ROUTE_LENGTH_M = {3: 1500, 4: 50_000}
+RECOMMENDED_EPSILON = 0.3

@@ -1,0 +1,118 @@
+"""One of the paper's experiments: its cached runs, and how they move with each open setting."""
+
+from collections.abc import Callable, Iterable, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ppptu.fixes import Traces
+from ppptu.server.matching import Matches
+from ppptu.study.settings import EXPERIMENTS, Setting, load
+from ppptu.study.sweep import sweep
+from ppptu.study.trial import Outcome, matched, trial
+
+_MATCHING = {"seed": 1, "max_records": 10, "thinning": "even", "matcher": "path"}
+AS_RUN = "as run"
+
+
+class Experiment:
+    """A scenario of `settings.load` under the paper's procedure.
+
+    `parameters` are those of its notebook: the scenario's own, and `seed`, `max_records`,
+    `thinning`, `matcher` and `step`. One called `other_<name>` lists values to try for `<name>`,
+    and `together` lists changes to try in combination.
+    """
+
+    def __init__(self, name: str, /, **parameters: Any) -> None:
+        self.name, self.parameters = name, parameters
+        self._matching: dict[str, Any] = {k: parameters.get(k, v) for k, v in _MATCHING.items()}
+
+    @cached_property
+    def setting(self) -> Setting:
+        return load(self.name, self.parameters, data_dir=self.parameters.get("data_dir"))
+
+    @property
+    def stand_in(self) -> str:
+        """The words that label results from a stand-in; empty for the paper's own data."""
+        return self.setting.scenario.source if self.setting.scenario.stand_in else ""
+
+    def changed(self, **changes: Any) -> "Experiment":
+        """Return the experiment with some parameters replaced."""
+        other = Experiment(self.name, **self.parameters | changes)
+        if set(changes) <= {"max_records", "thinning", "matcher", "step"}:
+            other.setting = self.setting
+        return other
+
+    def on(self, setting: Setting) -> "Experiment":
+        """Return the same procedure on other trips."""
+        other = self.changed()
+        other.setting = setting
+        return other
+
+    def example(self, epsilon: float) -> tuple[Traces, Matches]:
+        """Return the first repeat's thinned true trips, and their released fixes as matched."""
+        traces, _, noisy = matched(self.setting, epsilon, 0, **self._matching)
+        return traces, noisy
+
+    def outcomes(self, epsilons: Iterable[float]) -> dict[float, Outcome]:
+        """Return the first repeat at each ε."""
+        return self.repeated(epsilons, 1)[0]
+
+    def repeated(self, epsilons: Iterable[float], repeats: int) -> list[dict[float, Outcome]]:
+        """Return each repeat at each ε."""
+        runs: list[dict[float, Outcome]] = [{} for _ in range(repeats)]
+        for (epsilon, repeat), outcome in self._sweep(epsilons, repeats).items():
+            runs[repeat][epsilon] = outcome
+        return runs
+
+    def measures(self, epsilons: Iterable[float], repeats: int = 1) -> pd.DataFrame:
+        """Return `k_eff`, `trips`, `usable`, `max_weight` and the AD, by `epsilon` and `repeat`."""
+        trips = self.setting.scenario.traces.n_trips
+        rows = {
+            task: {"k_eff": o.k_eff, "trips": trips, "usable": len(o.weights)}
+            | {"max_weight": o.weights.max(initial=0)}
+            | o.average_distance
+            for task, o in self._sweep(epsilons, repeats).items()
+        }
+        return pd.DataFrame.from_dict(rows, orient="index").rename_axis(["epsilon", "repeat"])
+
+    def vary(
+        self, epsilons: Sequence[float], *together: dict[str, Any], **singly: Iterable[Any]
+    ) -> pd.DataFrame:
+        """Return the first repeat's `measures` by `change` and `epsilon`, starting with no change.
+
+        Each keyword lists values to try one at a time. Each of `together` is made as one change.
+        """
+        changes = [{name: value} for name, values in singly.items() for value in values]
+        tables = {AS_RUN: self.measures(epsilons)}
+        for change in (*changes, *together):
+            label = ", ".join(f"{name} = {_spelled(value)}" for name, value in change.items())
+            tables[label] = self.changed(**change).measures(epsilons)
+        return pd.concat(tables, names=["change"]).droplevel("repeat")
+
+    def variations(self, epsilons: Sequence[float]) -> pd.DataFrame:
+        """Return `vary` for the `other_` parameters and those listed under `together`."""
+        others = {k.removeprefix("other_"): v for k, v in self.parameters.items() if "other_" in k}
+        return self.vary(epsilons, *self.parameters.get("together", []), **others)
+
+    def _sweep(self, epsilons: Iterable[float], repeats: int) -> dict[tuple[float, int], Outcome]:
+        step = self.parameters.get("step", "euclidean")
+        return sweep(trial, self.setting, epsilons, repeats, step=step, **self._matching)
+
+
+def paper_experiments(parameters_of: Callable[[str], dict[str, Any]]) -> dict[int, Experiment]:
+    """Return the four experiments by number, with the parameters of their own notebooks."""
+    return {k: Experiment(name, **parameters_of(name)) for k, name in EXPERIMENTS.items()}
+
+
+def cdf_gap(a: Outcome, b: Outcome, *, weighted: tuple[bool, bool]) -> float:
+    """Return the largest difference in probability between two runs' CDFs; NaN if one is empty."""
+    first, second = a.distribution(weighted=weighted[0]), b.distribution(weighted=weighted[1])
+    at_s = np.r_[0, first.times_s, second.times_s]
+    return float(np.abs(first.cdf(at_s) - second.cdf(at_s)).max())
+
+
+def _spelled(value: Any) -> str:
+    return f"{value:g}" if isinstance(value, float) else str(value).lower()
