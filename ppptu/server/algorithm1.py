@@ -23,6 +23,8 @@ def algorithm1(matches: Matches, route: Route, *, step: Step = "euclidean") -> p
     """
     if step not in ("euclidean", "route"):
         raise InputError(f"step must be 'euclidean' or 'route', not {step!r}.")
+    if not np.array_equal(matches.network.links.length_m, route.network.links.length_m):
+        raise InputError("The matches and the route are on different roads. Use the same Network.")
     released = matches.released
     trip, trips = released.trip_index, released.n_trips
     position_m = route.locate_m(matches.link, matches.offset_m)

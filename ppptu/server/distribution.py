@@ -15,6 +15,8 @@ class Distribution:
 
     def __init__(self, times_s: ArrayLike, weights: ArrayLike | None = None) -> None:
         values = np.asarray(times_s, float)
+        if values.ndim != 1:
+            raise InputError(f"times_s has shape {values.shape}. Give a flat list of seconds.")
         mass = np.ones(len(values)) if weights is None else np.asarray(weights, float)
         if mass.shape != values.shape or not (np.isfinite(mass) & (mass >= 0)).all():
             raise InputError("weights must be finite, not negative, and one for each time.")
@@ -24,7 +26,8 @@ class Distribution:
         order = order[mass[order] > 0]
         self.times_s: Floats = values[order]
         self.weights: Floats = mass[order]
-        self._levels = np.cumsum(self.weights) / self.weights.sum()
+        running = np.cumsum(self.weights)
+        self._levels = running / running[-1:]  # Not by the sum, so that the last is exactly 1.
 
     def __len__(self) -> int:
         return len(self.times_s)
@@ -34,8 +37,10 @@ class Distribution:
 
     def cdf(self, within_s: ArrayLike) -> Floats:
         """Return the probability of arriving within `within_s` seconds."""
-        levels = np.r_[0.0 if len(self) else np.nan, self._levels]
-        return levels[np.searchsorted(self.times_s, np.asarray(within_s, float), side="right")]
+        within_s = np.asarray(within_s, float)
+        levels = np.r_[0.0 if len(self) else np.nan, self._levels, np.nan]
+        arrived = np.searchsorted(self.times_s, within_s, side="right")
+        return levels[np.where(np.isnan(within_s), -1, arrived)]
 
     def quantile(self, probability: ArrayLike) -> Floats:
         """Return the seconds to allow in order to arrive with `probability`."""

@@ -5,6 +5,7 @@ import numpy as np
 import pyproj
 import shapely
 
+from ppptu.errors import InputError
 from ppptu.fixes import Floats
 
 
@@ -17,9 +18,13 @@ class Plane:
     def __init__(self, roads: gpd.GeoSeries) -> None:
         self.crs: pyproj.CRS | None = None
         if roads.crs is not None:
-            points = gpd.GeoSeries(shapely.get_point(roads.to_numpy(), 0), crs=roads.crs).to_crs(
-                4326
-            )
+            starts = gpd.GeoSeries(shapely.get_point(roads.to_numpy(), 0), crs=roads.crs)
+            points = _transform(starts, 4326)
+            if not (points.x.abs().le(360) & points.y.abs().le(90)).all():
+                raise InputError(
+                    f"Some roads have coordinates that are not in their CRS, {roads.crs.name}. "
+                    "Give the right one (--roads-crs), with longitude first."
+                )
             # A circular mean, so that a map across the antimeridian is centred on itself.
             lon = np.angle(np.exp(1j * np.radians(points.x)).mean(), deg=True)
             self.crs = pyproj.CRS(
@@ -47,9 +52,19 @@ class Plane:
         """Project shapes; those with no CRS are taken to be in the fixes' coordinates."""
         if not self.geographic:
             return shapes
-        return (shapes.set_crs(4326) if shapes.crs is None else shapes).to_crs(self.crs)
+        return _transform(shapes.set_crs(4326) if shapes.crs is None else shapes, self.crs)
 
     def unproject(self, shapes: np.ndarray) -> gpd.GeoSeries:
         """Return shapes given in metres in the fixes' coordinates."""
         series = gpd.GeoSeries(shapes, crs=self.crs)
         return series.to_crs(4326) if self.geographic else series
+
+
+def _transform(shapes: gpd.GeoSeries, crs: pyproj.CRS | int | None) -> gpd.GeoSeries:
+    try:
+        return shapes.to_crs(crs)
+    except pyproj.exceptions.ProjError as error:
+        raise InputError(
+            f"The CRS {shapes.crs.name!r} has no place on Earth. Give one that has, or none at all "
+            "for metres on a plane."
+        ) from error

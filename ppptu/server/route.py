@@ -14,8 +14,10 @@ from ppptu.server.network import Network
 
 # How far a waypoint, or a drawn line, may lie from the roads it means.
 _REACH_M = 150.0
-# A waypoint may mean any link this much further away than the nearest, such as the other carriageway.
+# A waypoint may mean a link this much further away than the nearest, such as the other carriageway.
 _AMBIGUITY_M = 25.0
+# A link counts as this much nearer to a waypoint for each factor of e in its traffic.
+_MAIN_ROAD_M = 8.0
 # A line whose vertices are this far apart, and that follows no road, is read as waypoints.
 _SKETCH_M = 300.0
 _SAMPLE_M = 20.0
@@ -34,11 +36,13 @@ class Route:
             shape = shape.set_crs(None, allow_override=True)
         shapes = network.plane.project(shape).to_numpy()
         points = shapely.get_coordinates(shapes)
-        if len(points) < 2:
+        kinds = set(shape.geom_type)
+        drawn = len(shapes) == 1 and kinds <= {"LineString", "LinearRing"}
+        if len(points) < 2 or not (drawn or kinds <= {"Point", "MultiPoint"}):
             raise InputError("The route needs a line, or two or more waypoints.")
         lines = network.link_lines_m()
         _check_on_map(points, lines)
-        if len(shapes) == 1:
+        if drawn:
             links, start_m, end_m = _follow(network, lines, shapes[0])
         else:
             links, start_m, end_m = _join(network, lines, points)
@@ -54,7 +58,7 @@ class Route:
         self.length_m = float(begin_m[-1] + end_m)
         if self.length_m < 1:
             raise InputError("The route starts and ends at one place. Give waypoints between.")
-        self._check_no_loop()
+        self._check_no_loop(start_m, end_m)
         # The position of each link's start; NaN for links off the route.
         self.begin_m = np.full(len(network), np.nan)
         self.begin_m[links] = begin_m
@@ -70,8 +74,17 @@ class Route:
         on_route = (position_m >= -1e-3) & (position_m <= self.length_m + 1e-3)
         return np.where(on_route, position_m, np.nan)
 
-    def _check_no_loop(self) -> None:
+    def _check_no_loop(self, start_m: float, end_m: float) -> None:
         links, uses = np.unique(self.links, return_counts=True)
+        if (
+            len(links) == len(self.links) - 1
+            and self.links[0] == self.links[-1]
+            and end_m <= start_m
+        ):
+            raise InputError(
+                "The route loops: it ends behind its start, on the same stretch between junctions. "
+                "Split it in two, or swap its ends if it runs against a one-way road."
+            )
         if (uses > 1).any():
             at_m = self.network.position_m(links[uses > 1][:1], np.zeros(1))
             x, y = self.network.plane.from_metres(*at_m)
@@ -89,8 +102,9 @@ def _check_on_map(points: Floats, lines: np.ndarray) -> None:
     (near, _), distance_m = tree.query_nearest(shapely.points(points[finite]), return_distance=True)
     away_m[finite[near]] = distance_m
     if away_m.max() > _REACH_M:
+        how_far = f"{away_m.max():,.0f} m" if np.isfinite(away_m.max()) else "far"
         raise InputError(
-            f"Point {away_m.argmax() + 1} of the route is {away_m.max():,.0f} m from any road. "
+            f"Point {away_m.argmax() + 1} of the route is {how_far} from any road. "
             "Check that the roads cover it, that longitude comes first, and its CRS (--route-crs)."
         )
 
@@ -140,7 +154,22 @@ def _trace(network: Network, line: shapely.LineString) -> tuple[Ints, float, flo
 
 
 def _join(network: Network, lines: np.ndarray, points: Floats) -> tuple[Ints, float, float]:
-    """Return the links of the shortest drive through the waypoints, and the offsets of its ends."""
+    """Return the links of the shortest drive through the waypoints, and the offsets of its ends.
+
+    A waypoint beside a main road means that road, not a slip road, if most of the route is as busy.
+    """
+    links = network.links
+    draft = _drive(network, lines, points, np.zeros(len(network)))[0]
+    usual = np.quantile(
+        links.traffic[draft], 0.5, weights=links.length_m[draft], method="inverted_cdf"
+    )
+    return _drive(network, lines, points, _MAIN_ROAD_M * np.minimum(links.traffic, usual))
+
+
+def _drive(
+    network: Network, lines: np.ndarray, points: Floats, bonus_m: Floats
+) -> tuple[Ints, float, float]:
+    """Do `_join`'s search, with each link counted `bonus_m` nearer to a waypoint than it is."""
     links, tree = network.links, shapely.STRtree(lines)
     choices: list[tuple[Ints, Floats, Ints]] = []
     total_m = np.zeros(0)
@@ -149,7 +178,7 @@ def _join(network: Network, lines: np.ndarray, points: Floats) -> tuple[Ints, fl
         link = tree.query(point, "dwithin", nearest_m + _AMBIGUITY_M)
         offset_m = shapely.line_locate_point(lines[link], point)
         # Without this price, the ends would slide towards each other.
-        aside_m = 4 * shapely.distance(lines[link], point)
+        aside_m = 4 * (shapely.distance(lines[link], point) - bonus_m[link])
         if not choices:
             choices, total_m = [(link, offset_m, link)], aside_m
             continue
