@@ -27,7 +27,8 @@ def simulated(setting: Setting, way: Way, *, trips: int, length_m: float, seed: 
     links, rng = network.links, rng_for(seed, f"{setting.name} {way}")
     nodes, at_m = links.tail[route.links], route.begin_m[route.links]
     ends = np.searchsorted(at_m, at_m + length_m)
-    pairs = [(first, last) for first, last in enumerate(ends) if last < len(nodes)]
+    # The route's first link may begin before A.
+    pairs = [(a, b) for a, b in enumerate(ends) if at_m[a] >= 0 and b < len(nodes)]
     if way == "on the route":
         paths = [route.links[first:last] for first, last in pairs]
     else:

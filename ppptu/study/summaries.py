@@ -31,6 +31,18 @@ def across(values: pd.Series) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
+def by_experiment(rows: Mapping[str, pd.Series], heading: str) -> pd.DataFrame:
+    """Interleave named series, each indexed by `experiment` and `epsilon`, into one table."""
+    table = across(pd.concat(rows, names=[heading])).swaplevel()
+    return table.sort_index(level="experiment", sort_remaining=False)
+
+
+def stand_ins(experiments: Mapping[int, Experiment]) -> str:
+    """Return the label for results from several experiments; empty if none is a stand-in."""
+    labels = (f"{e.stand_in} in experiment {k}" for k, e in experiments.items() if e.stand_in)
+    return "; ".join(labels)
+
+
 def example_maps(experiment: Experiment, epsilon: float) -> Figure:
     """Map the usable trips whose weights rank at the 90th, 50th and 10th percentiles."""
     true, matches = experiment.example(epsilon)

@@ -1,0 +1,113 @@
+from dataclasses import fields, replace
+from math import nan
+
+import nbformat
+import pandas as pd
+import pytest
+
+from ppptu.datasets import locations
+from ppptu.publish.parameters import Run
+from ppptu.study import claims, paper
+from ppptu.study.experiment import Experiment
+from ppptu.study.verdicts import VERDICTS, Claim, scorecard
+
+
+@pytest.fixture(scope="module")
+def tolerances():
+    values = Run().load("11_scorecard")
+    return claims.Tolerances(**{f.name: values[f.name] for f in fields(claims.Tolerances)})
+
+
+def verdicts(rows):
+    return scorecard(list(rows)).set_index("item")["verdict"]
+
+
+@pytest.mark.parametrize(
+    ("ours", "options", "verdict"),
+    [
+        (104, {}, "reproduced"),
+        (106, {}, "differs"),
+        (94, {"span": (80, 94)}, "differs"),
+        (94, {"span": (80, 96)}, "not comparable"),
+        (104, {"basis": "calibrated"}, "calibrated"),
+        (106, {"basis": "calibrated"}, "differs"),
+        (106, {"basis": "definitions"}, "error in the paper"),
+        (100, {"basis": "something else"}, "not comparable"),
+        (nan, {}, "not comparable"),
+        (500, {"relation": "at least"}, "reproduced"),
+        (94, {"relation": "at least"}, "differs"),
+        (1, {"relation": "at most"}, "reproduced"),
+        (106, {"relation": "at most"}, "differs"),
+    ],
+)
+def test_the_rules(ours, options, verdict):
+    assert Claim("x", 100, ours, 5, "", **options).verdict == verdict
+
+
+def test_table1_reproduces_and_a_wrong_cell_would_not(tolerances, monkeypatch):
+    assert verdicts(claims.table1(tolerances)).tolist() == ["reproduced"] * 27
+    monkeypatch.setitem(paper.TABLE1["rmsd"], 0.25, (0.19, 0.11, 0.05))
+    found = verdicts(claims.table1(replace(tolerances, paper_pairs=200_000)))
+    assert found.index[found != "reproduced"].tolist() == [
+        "table1 mean_deviation eps=0.01 d=50",
+        "table1 rmsd eps=0.25 d=100",
+    ]
+
+
+def test_the_errors_among_the_closed_forms(tolerances):
+    found = verdicts([*claims.closed_forms(tolerances), claims.weight_bound()])
+    assert set(found) == {"reproduced", "error in the paper"}
+    assert set(found.index[found != "reproduced"].str.removeprefix("text ")) == {
+        "Times Square factor eps=50 gamma=1",
+        "unit of Table 1",
+        "location usefulness eps=2 alpha=1.5 as named",
+        "distance usefulness eps=1 d=10 alpha=0.25",
+        "distance usefulness eps=1 d=5 alpha=0.5",
+        "CPD n_c",
+        "largest weight",
+    }
+
+
+def test_a_stand_in_or_absent_data_confirms_nothing(tolerances, tmp_path):
+    experiment = Experiment("03_creteil", trips=40, data_dir=tmp_path)
+    evidence = claims.Evidence.gather(3, experiment, 2)
+    parts = (claims.table2, claims.table3, claims.findings)
+    card = scorecard([claim for part in parts for claim in part(evidence, tolerances)])
+    assert set(card["verdict"]) == {"not comparable"}
+    assert card["note"].str.startswith("Stand-in data").all()
+    assert set(verdicts(claims.data_sets(tmp_path, tolerances))) == {"not comparable"}
+
+
+def test_the_creteil_trace_is_counted_when_present(tolerances, tmp_path):
+    path = tmp_path / locations.CRETEIL_TRACE
+    path.parent.mkdir()
+    numbers = dict.fromkeys(("timestep_time", "vehicle_pos", "vehicle_x", "vehicle_y"), range(3))
+    table = pd.DataFrame({"vehicle_id": ["a", "a", "b"], "vehicle_lane": "e_0"} | numbers)
+    table.to_csv(path, sep=";")
+    card = scorecard(list(claims.data_sets(tmp_path, tolerances))).head(2)
+    assert card[["ours", "verdict"]].to_numpy().tolist() == [[3, "differs"], [2, "differs"]]
+
+
+def test_a_calibrated_experiment_is_never_called_reproduced(tolerances):
+    evidence = claims.Evidence.gather(1, Experiment("01_one_road"), 2)
+    found = verdicts(claims.table2(evidence, tolerances))
+    assert found["table2 experiment 1 eps=inf"] == "calibrated"
+    assert "reproduced" not in set(found)
+
+
+def test_the_published_scorecard_is_whole_and_is_the_notebooks():
+    card = pd.read_csv(locations.project_dir() / "docs/scorecard.csv")
+    tables = card["item"].str.split().str[0].value_counts()
+    assert tables[["table1", "table2", "table3"]].tolist() == [27, 28, 40]
+    assert card["item"].is_unique and card["note"].notna().all()
+    assert set(card["verdict"]) <= set(VERDICTS)
+
+    notebook = nbformat.read(locations.project_dir() / "notebooks/11_scorecard.ipynb", 4)
+    lines = notebook.cells[-1].outputs[0].data["text/plain"].splitlines()[2:]
+    shown = pd.DataFrame([line.split(" | ") for line in lines])
+    remedy = "copy scorecard.csv from a real-data run of `ppptu reproduce` to docs/"
+    assert shown[[0, 3]].to_numpy().tolist() == card[["item", "verdict"]].to_numpy().tolist(), (
+        remedy
+    )
+    ours = pd.to_numeric(shown[2], errors="coerce")
+    assert ours.tolist() == pytest.approx(card["ours"].tolist(), rel=1e-3, nan_ok=True), remedy
