@@ -8,6 +8,7 @@ import hashlib
 import os
 import stat
 import tempfile
+import time
 from bisect import bisect_left
 from collections import Counter, deque
 from collections.abc import Callable, Generator, Iterable, Iterator
@@ -378,8 +379,11 @@ def _run_on_cluster(
 def _result(client: Any, future: Any) -> Any:
     alone_s = 0
     while alone_s < _NO_WORKERS_S:
-        with suppress(TimeoutError):
+        try:
             return future.result(timeout=1)
+        except TimeoutError:
+            if future.status == "error":  # The task's own, which waiting will not mend.
+                return future.result()
         alone_s = 0 if client.nthreads() else alone_s + 1
     raise PpptuError(
         f"The Dask scheduler has had no workers for {_NO_WORKERS_S} s. "
@@ -394,6 +398,9 @@ def _on_worker(name: str, digest: str, function: Callable[[Any, Any], Any], item
             f"The worker at {worker.address} runs another version of ppptu, so its results could "
             "differ. Install the same one everywhere, and restart the workers."
         )
+    deadline_s = time.monotonic() + _NO_WORKERS_S
+    while name not in worker.plugins and time.monotonic() < deadline_s:
+        time.sleep(0.1)  # Another worker's death cut short the wait for its delivery.
     # In a thread of ours, matching starts no others: Dask has already counted the cores.
     return map_in_threads(partial(function, worker.plugins[name].value), [item], workers=2)[0]
 

@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ppptu.extras import require
+from ppptu.cluster import connect
 from ppptu.study import cache
 from ppptu.threads import map_in_threads
 
@@ -40,7 +40,8 @@ def sweep(
     `function` is defined at the top of a module, and draws its randomness from `rng_for`. `shared`
     is large, such as a `Setting`, and has a `key` that identifies it to the cache. Each result is
     stored as it arrives, so an interrupted sweep resumes. Tasks run in threads, or on the Dask
-    cluster that $PPPTU_SCHEDULER names, with the same results.
+    cluster that $PPPTU_SCHEDULER names, with the same results. All of `shared`, true traces
+    included, then goes to each worker.
     """
     name = f"{function.__module__}.{function.__name__}"
     key = cache.fingerprint([inspect.getsource(function), shared.key, options])
@@ -64,13 +65,12 @@ def _on_cluster(
         with suppress(KeyError):
             results[task] = cache.read(path)
     if missing := [task for task in entries if task not in results]:
-        distributed = require("distributed", extra="dask", purpose="Running on a cluster")
-        with distributed.Client(address, set_as_default=False) as client:
-            client.wait_for_workers(1)
-            (remote,) = client.scatter([shared], broadcast=True, hash=False)
-            futures = {client.submit(work, remote, *task, pure=False): task for task in missing}
-            for future in distributed.as_completed(futures, loop=client.loop):
-                task = futures[future]
-                results[task] = future.result()
-                cache.write(entries[task], results[task])
+        with connect(address, shared) as run:
+            for task, result in zip(missing, run(partial(_apply, work), missing), strict=True):
+                results[task] = result
+                cache.write(entries[task], result)
     return {task: results[task] for task in entries}
+
+
+def _apply(work: Callable[..., Result], shared: Any, task: Task) -> Result:
+    return work(shared, *task)
