@@ -1,0 +1,60 @@
+"""ppptu's side of the measurements that need a process of their own.
+
+ppptu is imported inside each function, so that the cost of importing it is counted.
+"""
+
+import pickle
+import time
+import warnings
+from pathlib import Path
+from typing import Any
+
+from benchmarks.processes import peak_gb
+
+
+def file_to_trips(roads: Path, pickled_fixes: bytes) -> dict[str, float]:
+    """Return the CPU seconds of each stage from a new interpreter to matched trips, on one core."""
+    from ppptu.readers import read_roads
+    from ppptu.server.matching import match
+    from ppptu.server.network import Network
+
+    released = pickle.loads(pickled_fixes)
+    started_s = time.process_time()
+    network = Network(read_roads(roads))
+    prepared_s = time.process_time()
+    match(released, network, workers=1)
+    return {"start_s": started_s, "prepare_s": prepared_s - started_s} | {
+        "match_s": time.process_time() - prepared_s,
+        "peak_gb": peak_gb(),
+    }
+
+
+def archive_to_distribution(
+    archive: Path, roads: Path, route_path: Path, epsilon: float
+) -> list[tuple[str, str, float, float]]:
+    """Run every taxi record through; return each stage's name, result, seconds and peak so far."""
+    from ppptu.device import release
+    from ppptu.readers import read_roads, read_route, read_traces
+    from ppptu.server.algorithm1 import algorithm1
+    from ppptu.server.matching import match
+    from ppptu.server.network import Network
+    from ppptu.server.route import Route
+
+    stages: list[Any] = []
+    begin_s = time.perf_counter()
+
+    def done(stage: str, result: str) -> None:
+        elapsed_s = time.perf_counter() - begin_s - sum(each[2] for each in stages)
+        stages.append((stage, result, elapsed_s, peak_gb()))
+
+    traces = read_traces(archive)
+    records = len(traces) + sum(traces.dropped.values())
+    done("Read the archive", f"{records:,} records, {traces.n_trips:,} fares")
+    with warnings.catch_warnings(action="ignore"):  # About the seed.
+        released = release(traces, epsilon=epsilon, seed=0)
+    done(f"Release at ε = {epsilon:g}", f"{len(released):,} fixes")
+    route = Route(Network(read_roads(roads)), read_route(route_path))
+    done("Prepare roads and route", f"{route.length_m / 1e3:.1f} km")
+    trips = algorithm1(match(released, route.network), route)
+    done("Match and estimate", f"{trips['usable'].sum():,} usable trips")
+    return stages

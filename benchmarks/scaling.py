@@ -1,0 +1,201 @@
+"""ppptu alone: more cores, more trips, a larger city, every taxi record, and starting up."""
+
+import os
+import pickle
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from benchmarks import ours
+from benchmarks.processes import new_process
+from benchmarks.report import label, table, verdict
+from benchmarks.workload import EPSILONS, Workload, noisy
+from ppptu.datasets import locations
+from ppptu.fixes import Floats, Ints, Released
+from ppptu.server.matching import Matches, match
+from ppptu.server.network import Network
+from ppptu.threads import cores
+
+_COLUMNS, _ROWS = 5, 2
+_SEAM_M, _BRIDGE_EVERY_M = 100.0, 500.0
+_LITTLE_MORE = 1.5
+
+
+def _best(
+    function: Callable[[], Any], repeats: int, clock: Callable[[], float] = time.process_time
+) -> tuple[float, Any]:
+    """Return the least of several timings, and the function's result."""
+    times_s = []
+    for _ in range(repeats):
+        begin_s = clock()
+        result = function()
+        times_s.append(clock() - begin_s)
+    return min(times_s), result
+
+
+def _alone_s(released: Released, network: Network, repeats: int) -> float:
+    match(released.take_trips(np.arange(1)), network)  # Load the compiled code.
+    return _best(partial(match, released, network, workers=1), repeats)[0]
+
+
+def _identical(a: Matches, b: Matches) -> bool:
+    return a.paths.equals(b.paths) and all(
+        np.array_equal(getattr(a, name), getattr(b, name), equal_nan=True)
+        for name in ("link", "offset_m", "along_m")
+    )
+
+
+def two_cores(work: Workload, repeats: int) -> Iterator[str]:
+    if cores() < 2:
+        yield "Two cores: not measured, because this process has one."
+        return
+    rows = []
+    for epsilon in EPSILONS:
+        run = partial(match, noisy(work.timed, epsilon), work.network)
+        (one_s, one), (two_s, two) = (
+            _best(partial(run, workers=workers), repeats, time.perf_counter) for workers in (1, 2)
+        )
+        same, gain = _identical(one, two), one_s / two_s
+        rows.append([label(epsilon), f"{one_s:.2f}", f"{two_s:.2f}", f"{gain:.2f}×"])
+        rows[-1] += ["yes" if same else "no", verdict(same and gain >= 1.7, "≥ 1.7×")]
+    header = ["ε", "One core, s", "Two cores, s", "Gain", "Identical", "Target"]
+    yield table("Two cores against one, by the wall clock", header, rows)
+
+
+def more_trips(work: Workload, repeats: int) -> Iterator[str]:
+    """Time ten copies of the trips, each with its own noise, against one."""
+    many = work.timed.take_trips(np.tile(np.arange(work.timed.n_trips), 10))
+    rows = []
+    for epsilon in EPSILONS:
+        # The mean, because the long run cannot pick its best moment either.
+        released = noisy(work.timed, epsilon)
+        one_s = np.mean([_alone_s(released, work.network, 1) for _ in range(repeats)])
+        ten_s = _alone_s(noisy(many, epsilon), work.network, 1)
+        rows.append([label(epsilon), f"{one_s:.2f}", f"{ten_s:.2f}", f"{ten_s / one_s:.1f}×"])
+        rows[-1].append(verdict(round(ten_s / one_s, 1) <= 10, "≤ 10×"))
+    header = ["ε", f"{work.timed.n_trips:,} trips, s", f"{many.n_trips:,} trips, s", "Cost"]
+    yield table("Ten times the trips, on one core", [*header, "Target"], rows)
+
+
+class TiledCity:
+    """Copies of a network on a plane, each the mirror image of its neighbours.
+
+    Facing edges are joined every 500 m, so that the result is one city and not ten islands.
+    """
+
+    def __init__(self, network: Network) -> None:
+        self.network, self.lines = network, network.link_lines_m()
+        bounds = shapely.total_bounds(self.lines)
+        self.corner_m, self.size_m = bounds[:2] - _SEAM_M, bounds[2:] - bounds[:2] + 2 * _SEAM_M
+
+    def place(self, xy_m: Floats, tile: int | Ints) -> Floats:
+        """Move points of the network to a tile."""
+        cell = np.column_stack(np.divmod(tile, _ROWS))
+        share = (xy_m - self.corner_m) / self.size_m
+        return (cell + np.where(cell % 2, 1 - share, share)) * self.size_m
+
+    def roads(self, tiles: int) -> gpd.GeoDataFrame:
+        links = self.network.links
+        nodes = max(links.tail.max(), links.head.max()) + 1
+        starts_m = shapely.get_coordinates(shapely.get_point(self.lines, 0))
+        parts = []
+        for tile in range(tiles):
+            lines = shapely.transform(self.lines, partial(self.place, tile=tile))
+            ends = {"u": links.tail + tile * nodes, "v": links.head + tile * nodes}
+            parts.append(ends | {"oneway": True, "speed_mps": links.speed_mps, "geometry": lines})
+            cell = divmod(tile, _ROWS)
+            for axis, neighbour in enumerate((tile - _ROWS, tile - 1)):
+                if cell[axis]:
+                    here_m = self.place(starts_m, tile)
+                    strips = pd.Series(here_m[:, axis]).groupby(
+                        here_m[:, 1 - axis] // _BRIDGE_EVERY_M
+                    )
+                    edge = strips.idxmin().to_numpy()
+                    pairs_m = np.stack([here_m[edge], self.place(starts_m[edge], neighbour)], 1)
+                    node = links.tail[edge]
+                    ends = {"u": node + tile * nodes, "v": node + neighbour * nodes}
+                    parts.append(ends | {"oneway": False, "speed_mps": links.speed_mps[edge]})
+                    parts[-1]["geometry"] = shapely.linestrings(pairs_m)
+        return pd.concat(map(gpd.GeoDataFrame, parts), ignore_index=True)
+
+    def scatter(self, released: Released, tiles: int) -> Released:
+        """Move each trip to one of the tiles in turn."""
+        xy_m = np.column_stack(self.network.plane.to_metres(released.x, released.y))
+        x, y = self.place(xy_m, released.trip_index % tiles).T.copy()
+        return replace(released, x=x, y=y, geographic=False)
+
+
+def larger_city(work: Workload, repeats: int) -> Iterator[str]:
+    city, figures, sizes = TiledCity(work.network), [], []
+    for tiles in (1, _COLUMNS * _ROWS):
+        prepare_s, network = _best(partial(Network, city.roads(tiles)), 1)
+        trips = (city.scatter(noisy(work.timed, epsilon), tiles) for epsilon in EPSILONS)
+        each_us = [1e6 * _alone_s(released, network, repeats) / len(released) for released in trips]
+        figures.append([prepare_s, len(pickle.dumps(network)) / 1e6, *each_us])
+        sizes.append(f"{len(network):,} links")
+    names = ["Preparation, s", "Prepared network, MB"]
+    names += [f"µs a fix, ε = {label(epsilon)}" for epsilon in EPSILONS]
+    rows = []
+    for name, small, large in zip(names, *figures, strict=True):
+        met = verdict(large <= _LITTLE_MORE * small, f"≤ {_LITTLE_MORE}×") if "fix" in name else ""
+        rows.append([name, f"{small:.1f}", f"{large:.1f}", f"{large / small:.2f}×", met])
+    yield table("A city ten times the size, on one core", ["", *sizes, "Cost", "Target"], rows)
+
+
+def all_taxis(work: Workload, repeats: int) -> Iterator[str]:
+    route = work.data_dir / locations.US101_SOUTH
+    if not (work.has_fares and route.exists()):
+        yield f"Every taxi record: not measured. It needs the taxis, their roads and {route}."
+        return
+    archive = work.data_dir / locations.TAXI_ARCHIVE
+    source = archive if archive.exists() else locations.taxi_path(work.data_dir)
+    with new_process() as call:
+        stages = call(ours.archive_to_distribution, source, work.roads_path, route, 0.3)
+    rows = [[stage, result, f"{s:.1f}", f"{gb:.2f}"] for stage, result, s, gb in stages]
+    total_s, peak_gb = sum(stage[2] for stage in stages), stages[-1][3]
+    rows.append(["All", verdict(peak_gb < 4, "< 4 GB"), f"{total_s:.1f}", f"{peak_gb:.2f}"])
+    header = ["Stage", "Result", "Wall clock, s", "Peak so far, GB"]
+    yield table(f"From the taxi archive to a distribution, on {cores()} cores", header, rows)
+
+
+def _command_s(repeats: int, *arguments: str, **environment: str) -> float:
+    command = [str(Path(sys.executable).with_name(arguments[0])), *arguments[1:]]
+    run = partial(subprocess.run, stdout=subprocess.DEVNULL, env=os.environ | environment)
+    return _best(partial(run, command, check=True), repeats, time.perf_counter)[0]
+
+
+def start_up(work: Workload, repeats: int) -> Iterator[str]:
+    python = Path(sys.executable).name
+    rows = [
+        ["`python -c pass`, for scale", f"{_command_s(repeats, python, '-c', 'pass'):.2f}"],
+        ["`ppptu --help`", f"{_command_s(repeats, 'ppptu', '--help'):.2f}"],
+    ]
+    one_trip = pickle.dumps(noisy(work.timed.take_trips(np.arange(1)), 0.3))
+    with tempfile.TemporaryDirectory() as empty:
+        for run in ("first run, which compiles", "later runs"):
+            with new_process(NUMBA_CACHE_DIR=empty) as call:
+                result = call(ours.file_to_trips, work.roads_path, one_trip)
+            total_s = result["start_s"] + result["prepare_s"] + result["match_s"]
+            rows.append([f"Road file to one matched trip: {run}", f"{total_s:.2f}"])
+    yield table("Starting up", ["", "Seconds"], rows)
+
+
+def whole_paper(work: Workload, repeats: int) -> Iterator[str]:
+    with tempfile.TemporaryDirectory() as scratch:
+        arguments = ("reproduce", "--data", str(work.data_dir), "--out", f"{scratch}/out")
+        total_s = _command_s(1, "ppptu", *arguments, PPPTU_CACHE=f"{scratch}/cache")
+    data = "real" if locations.is_available("taxis", work.data_dir) else "stand-in"
+    row = [f"`ppptu reproduce`, {data} taxis", f"{total_s:.0f}", verdict(total_s < 300, "< 300 s")]
+    title = f"The whole paper from an empty cache, on {cores()} cores"
+    yield table(title, ["", "Wall clock, s", "Target"], [row])
