@@ -1,5 +1,6 @@
 """Write outputs whole or not at all, and never over an input."""
 
+import errno
 import secrets
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -7,32 +8,45 @@ from pathlib import Path
 
 from ppptu.errors import InputError
 
+# Of the 255 bytes that a name may have, what is left after the temporary prefix.
+_NAME_BYTES = 230
+
 
 def protect_inputs(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
     """Refuse if writing any of `outputs` would replace one of `inputs`."""
     existing = [source for source in inputs if source.exists()]
     for output in outputs:
-        if output.exists() and any(output.samefile(source) for source in existing):
+        target = output.resolve()  # A path may pass through a folder that is yet to be made.
+        if target.exists() and any(target.samefile(source) for source in existing):
             raise InputError(f"{output} is an input and would be replaced. Choose another --out.")
 
 
 @contextmanager
 def atomic(path: Path) -> Iterator[Path]:
     """Yield a temporary path, with the same suffixes, that becomes `path` on success."""
-    partial = path.with_name(f".partial-{secrets.token_hex(4)}-{path.name}")
+    ending = path.name.encode(errors="ignore")[-_NAME_BYTES:].decode(errors="ignore")
+    partial = path.parent / f".partial-{secrets.token_hex(4)}-{ending}"
     try:
+        if path.is_dir():
+            raise InputError(f"Cannot write {path}: it is a folder. Name a file.")
         path.parent.mkdir(parents=True, exist_ok=True)
         partial.touch()
         partial.unlink()
     except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror}. Choose another place.") from error
-    if path.is_dir():
-        raise InputError(f"Cannot write {path}: it is a folder. Name a file.")
+        raise _cannot_write(path, error) from error
     try:
         yield partial
         partial.replace(path)
+    except OSError as error:
+        if error.errno in (errno.ENOSPC, errno.EDQUOT):
+            raise _cannot_write(path, error) from error
+        raise
     finally:
         partial.unlink(missing_ok=True)
+
+
+def _cannot_write(path: Path, error: OSError) -> InputError:
+    return InputError(f"Cannot write {path}: {error.strerror}. Choose another place.")
 
 
 def write_text(path: Path, text: str) -> None:

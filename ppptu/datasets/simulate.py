@@ -100,9 +100,8 @@ def random_paths(
     nodes_m[links.head] = np.column_stack(network.position_m(every, links.length_m))
     tree = spatial.KDTree(nodes_m)
     counts, found = [], []
-    for half, pace in enumerate(
-        (1.0, np.median(network.links.speed_mps) / network.links.speed_mps)
-    ):
+    paces = np.ones(len(network)), np.median(links.speed_mps) / links.speed_mps
+    for half, pace in enumerate(paces):
         wanted = (trips + half) // 2
         cost_m = links.length_m * pace * rng.lognormal(0, 0.15, len(network))
         origin = rng.integers(len(nodes_m), size=4 * wanted + 50)

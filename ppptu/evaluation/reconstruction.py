@@ -18,7 +18,7 @@ from ppptu.server.network import Network
 
 # The rehearsal adds this share of the noise's variance, to about this many fixes.
 _EXTRA_VARIANCE = 0.25
-_REHEARSAL_FIXES = 20_000
+_REHEARSAL_FIXES = 12_000
 # A guess's weight is piecewise linear in how far it moves the fix, in units of 1/ε, and ends at 0.
 _KNOTS = np.array([0, 2, 5, 10, 20])
 # The weights are drawn towards the guess on the path, as if by this many fixes that bore it out.
@@ -89,7 +89,7 @@ def _rehearse(matches: Matches, roads: _RoadIndex) -> Floats:
         1 + np.mean(move * (move - 2 * wanted)) / (3 * wider**2)
         for move in (moves @ blend, moves @ nearest)
     )
-    return 1.0 * nearest if nearest_left < min(1.15 * blend_left, 0.85) else blend
+    return nearest.astype(float) if nearest_left < min(1.15 * blend_left, 0.85) else blend
 
 
 def _moves_m(matches: Matches, noise_m: Floats, roads: _RoadIndex) -> Floats:
@@ -100,6 +100,7 @@ def _moves_m(matches: Matches, noise_m: Floats, roads: _RoadIndex) -> Floats:
     on_path_m = _smooth_on_path_m(matches, fix_m, matched_m, noise_m)
     in_plane_m = smooth(released.starts, released.time_s, fix_m, noise_m)
     columns = []
+    # `_rehearse` counts on the path coming first and the fix's nearest road last.
     for guess_m in (on_path_m, in_plane_m, roads.nearest_m(in_plane_m), roads.nearest_m(fix_m)):
         move_m = np.nan_to_num(guess_m - fix_m)
         length = np.hypot(*move_m.T) / np.maximum(noise_m, 1e-9)

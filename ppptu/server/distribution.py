@@ -46,7 +46,7 @@ class Distribution:
         """Return the seconds to allow in order to arrive with `probability`."""
         wanted = np.asarray(probability, float)
         if not ((wanted >= 0) & (wanted <= 1)).all():
-            raise InputError(f"probability must be between 0 and 1, not {probability}.")
+            raise InputError(f"probability must be between 0 and 1, not {wanted}.")
         index = np.minimum(np.searchsorted(self._levels, wanted - 1e-12), len(self) - 1)
         return np.r_[self.times_s, np.nan][index]
 

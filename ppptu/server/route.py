@@ -47,7 +47,7 @@ class Route:
         else:
             links, start_m, end_m = _join(network, lines, points)
         length_m = network.links.length_m[links]
-        # An end at a junction belongs to the link that the route drives, not to one it only touches.
+        # An end at a junction belongs to the link that the route drives, not one it only touches.
         if len(links) > 1 and length_m[0] - start_m < 0.5:
             links, length_m, start_m = links[1:], length_m[1:], 0.0
         if len(links) > 1 and end_m < 0.5:

@@ -1,0 +1,87 @@
+"""The privacy boundary: the server side never sees a true position."""
+
+import ast
+import importlib.util
+import inspect
+import subprocess
+import sys
+from importlib import import_module
+from pathlib import Path
+
+import pytest
+
+import ppptu
+from ppptu.datasets.synthetic import parallel_roads
+from ppptu.errors import InputError
+from ppptu.server.matching import match, snap
+from ppptu.server.network import Network
+
+ROOT = Path(ppptu.__file__).parent.parent
+FORBIDDEN = ("ppptu.device", "ppptu.evaluation", "ppptu.datasets", "ppptu.study")
+SERVER = sorted(f"ppptu.server.{file.stem}" for file in ROOT.glob("ppptu/server/[!_]*.py"))
+
+
+def reachable(modules, root=ROOT):
+    """Follow every import statement, even one inside a function, without running any."""
+    seen, waiting = set(), list(modules)
+    while waiting:
+        name = waiting.pop()
+        base = root.joinpath(*name.split("."))
+        file = base / "__init__.py" if base.is_dir() else base.with_suffix(".py")
+        if name in seen or not file.is_file():
+            continue
+        seen.add(name)
+        package = name if base.is_dir() else name.rpartition(".")[0]
+        if "." in package:  # The top package names the whole API; the next test covers it.
+            waiting.append(package)
+        for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import):
+                waiting += [alias.name for alias in node.names]
+            elif isinstance(node, ast.ImportFrom):
+                source = importlib.util.resolve_name(
+                    "." * node.level + (node.module or ""), package
+                )
+                waiting += [source, *(f"{source}.{alias.name}" for alias in node.names)]
+    return seen
+
+
+def test_no_import_leads_from_the_server_to_true_positions():
+    found = reachable(SERVER)
+    assert {"ppptu.server.matching", "ppptu.fixes"} <= found
+    assert not [name for name in found if name.startswith(FORBIDDEN)]
+
+
+def test_importing_the_server_loads_nothing_from_the_other_side():
+    code = f"import sys, {', '.join(SERVER)}; print(*sys.modules)"
+    run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
+    assert set(SERVER) <= set(run.stdout.split())
+    assert not [name for name in run.stdout.split() if name.startswith(FORBIDDEN)]
+
+
+def test_the_search_finds_an_indirect_relative_import_inside_a_function(tmp_path):
+    for name, code in {
+        "server/a.py": "from ppptu import helper",
+        "helper.py": "def later():\n    from .device import noise",
+        "device/noise.py": "",
+    }.items():
+        file = tmp_path / "ppptu" / name
+        file.parent.mkdir(parents=True, exist_ok=True)
+        file.write_text(code)
+    assert "ppptu.device.noise" in reachable(["ppptu.server.a"], tmp_path)
+
+
+@pytest.mark.parametrize(
+    "module", [*SERVER, "ppptu.evaluation.reconstruction", "ppptu.evaluation.smoothing"]
+)
+def test_neither_the_server_nor_the_adversary_names_the_type_of_true_positions(module):
+    nodes = list(ast.walk(ast.parse(inspect.getsource(import_module(module)))))
+    assert "Traces" not in {getattr(n, key, None) for n in nodes for key in ("id", "attr", "name")}
+
+
+@pytest.mark.parametrize("matcher", [match, snap])
+def test_the_server_refuses_true_traces(matcher):
+    scenario = parallel_roads(trips=3, seed=1)
+    network = Network(scenario.roads)
+    for fixes in (scenario.traces, scenario.traces.to_geodataframe()):
+        with pytest.raises(InputError, match="only released fixes"):
+            matcher(fixes, network)
