@@ -56,7 +56,7 @@ def _span_s(by_epsilon: ByEpsilon) -> tuple[float, float]:
     ]
     if not finite:
         return 0.0, 60.0
-    low_s, median_s, high_s = np.array([each.quantile([0.005, 0.5, 0.99]) for each in finite]).T
+    low_s, median_s, high_s = np.array([each.quantile([0.01, 0.5, 0.97]) for each in finite]).T
     end_s = min(high_s.max(), 3.5 * float(np.median(median_s)))
-    margin_s = max(0.05 * (end_s - low_s.min()), 1.0)
+    margin_s = max(0.08 * (end_s - low_s.min()), 1.0)
     return max(low_s.min() - margin_s, 0.0), end_s + margin_s

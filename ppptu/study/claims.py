@@ -162,18 +162,20 @@ def data_sets(data_dir: Path, tolerances: Tolerances) -> Iterator[Claim]:
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
-    """An experiment's `repeats` as run, and its first repeat under each of its `variations`."""
+    """An experiment's `repeats` as run, its `variants`, and their first repeats: `variations`."""
 
     number: int
     experiment: Experiment
     repeats: pd.DataFrame
+    variants: dict[str, Experiment]
     variations: pd.DataFrame
 
     @classmethod
     def gather(cls, number: int, experiment: Experiment, repeats: int) -> "Evidence":
-        return cls(
-            number, experiment, experiment.measures(_GRID, repeats), experiment.variations(_GRID)
-        )
+        variants = experiment.variants()
+        firsts = {label: each.measures(_GRID) for label, each in variants.items()}
+        variations = pd.concat(firsts, names=["change"]).droplevel("repeat")
+        return cls(number, experiment, experiment.measures(_GRID, repeats), variants, variations)
 
     def claim(self, claim: Claim) -> Claim:
         """Mark a claim that rests on a stand-in."""
@@ -233,17 +235,34 @@ def table3(evidence: Evidence, tolerances: Tolerances) -> Iterator[Claim]:
         yield evidence.claim(sd)
 
 
-def findings(evidence: Evidence, tolerances: Tolerances) -> Iterator[Claim]:
-    """What the text concludes from one experiment, with its words turned into numbers."""
-    for claim in _findings(evidence, tolerances):
+def findings(evidence: Evidence, tolerances: Tolerances, repeats: int) -> Iterator[Claim]:
+    """What the text concludes from one experiment, with its words turned into numbers.
+
+    Each span is over the experiment's variants, at `repeats` repeats each.
+    """
+    varied = findings_by_variant(evidence, tolerances, repeats)
+    as_run = len(evidence.repeats) // len(_GRID)
+    for claim in _findings(evidence.number, evidence.experiment, as_run, tolerances):
         item = f"text experiment {evidence.number} {claim.item}"
-        yield evidence.claim(replace(claim, item=item))
+        span = _span(pd.Series([claim.ours, *varied[claim.item]]))
+        yield evidence.claim(replace(claim, item=item, span=span))
 
 
-def _findings(evidence: Evidence, tolerances: Tolerances) -> Iterator[Claim]:
-    number, experiment, enough = evidence.number, evidence.experiment, paper.RECOMMENDED_EPSILON
-    means = evidence.repeats.groupby("epsilon").mean()
-    runs = experiment.repeated(_GRID, len(evidence.repeats) // len(_GRID))
+def findings_by_variant(evidence: Evidence, tolerances: Tolerances, repeats: int) -> pd.DataFrame:
+    """Our value for each finding, with a row for each variant of the experiment."""
+    rows = {
+        label: {c.item: c.ours for c in _findings(evidence.number, variant, repeats, tolerances)}
+        for label, variant in evidence.variants.items()
+    }
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("change")
+
+
+def _findings(
+    number: int, experiment: Experiment, repeats: int, tolerances: Tolerances
+) -> Iterator[Claim]:
+    enough = paper.RECOMMENDED_EPSILON
+    means = experiment.measures(_GRID, repeats).groupby("epsilon").mean()
+    runs = experiment.repeated(_GRID, repeats)
 
     def gap(epsilon: float, other: float, *weighted: bool) -> float:
         kinds = weighted[0], weighted[1]
@@ -260,13 +279,14 @@ def _findings(evidence: Evidence, tolerances: Tolerances) -> Iterator[Claim]:
         "K_eff over its noise-free value. In the paper's own table it is "
         f"{printed[enough] / printed[math.inf]:.2f}."
     )
-    ours = k_eff[enough] / k_eff[math.inf]
+    kept = k_eff / k_eff[math.inf]
+    ours = kept[enough]
     yield Claim("eps=0.3 is enough: K_eff", 1, ours, tolerances.k_eff_loss, note)
     ours, note = means["straight_m"][:enough].min(), "The least straight-line AD at ε ≤ 0.3, in m."
     yield Claim("eps=0.3 is enough: AD", 30, ours, 0, note, "at least")
 
     note = "The most that K_eff rises from one ε to the next smaller, over its noise-free value."
-    ours = -k_eff.diff().min() / k_eff[math.inf]
+    ours = -kept.diff().min()
     yield Claim("K_eff falls with eps", 0, ours, tolerances.relative, note, "at most")
     weighting = {epsilon: gap(epsilon, epsilon, True, False) for epsilon in paper.EPSILONS}
     note = "The largest gap between the weighted and unweighted CDFs"
@@ -299,5 +319,5 @@ def weight_bound() -> Claim:
 
 
 def _span(values: pd.Series | pd.DataFrame) -> tuple[float, float]:
-    flat = pd.Series(values.to_numpy(float).ravel())
+    flat = pd.Series(values.to_numpy(float).ravel()).replace([math.inf, -math.inf], math.nan)
     return float(flat.min()), float(flat.max())

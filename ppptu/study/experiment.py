@@ -78,24 +78,28 @@ class Experiment:
         }
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis(["epsilon", "repeat"])
 
-    def vary(
-        self, epsilons: Sequence[float], *together: dict[str, Any], **singly: Iterable[Any]
-    ) -> pd.DataFrame:
-        """Return the first repeat's `measures` by `change` and `epsilon`, starting with no change.
-
-        Each keyword lists values to try one at a time. Each of `together` is made as one change.
-        """
-        changes = [{name: value} for name, values in singly.items() for value in values]
-        tables = {AS_RUN: self.measures(epsilons)}
-        for change in (*changes, *together):
+    def variants(self) -> dict[str, "Experiment"]:
+        """Return the experiment as run, and with each change in its `other_` and `together`."""
+        changes = [
+            {name.removeprefix("other_"): value}
+            for name, values in self.parameters.items()
+            if name.startswith("other_")
+            for value in values
+        ]
+        variants = {AS_RUN: self}
+        for change in (*changes, *self.parameters.get("together", [])):
             label = ", ".join(f"{name} = {_spelled(value)}" for name, value in change.items())
-            tables[label] = self.changed(**change).measures(epsilons)
-        return pd.concat(tables, names=["change"]).droplevel("repeat")
+            variants[label] = self.changed(**change)
+        return variants
 
-    def variations(self, epsilons: Sequence[float]) -> pd.DataFrame:
-        """Return `vary` for the `other_` parameters and those listed under `together`."""
-        others = {k.removeprefix("other_"): v for k, v in self.parameters.items() if "other_" in k}
-        return self.vary(epsilons, *self.parameters.get("together", []), **others)
+    def variations(self, epsilons: Sequence[float], **parameters: Any) -> pd.DataFrame:
+        """Return the first repeat's `measures` for each variant, by `change` and `epsilon`.
+
+        `parameters` add to the experiment's own, as in `other_spacing_m=[20, 50]`.
+        """
+        variants = self.changed(**parameters).variants()
+        tables = {label: each.measures(epsilons) for label, each in variants.items()}
+        return pd.concat(tables, names=["change"]).droplevel("repeat")
 
     def _sweep(self, epsilons: Iterable[float], repeats: int) -> dict[tuple[float, int], Outcome]:
         step = self.parameters.get("step", "euclidean")

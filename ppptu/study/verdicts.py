@@ -48,10 +48,23 @@ class Claim:
             return ERROR
         return NOT_COMPARABLE if self._holds_somewhere(*self.span) else DIFFERS
 
+    @property
+    def full_note(self) -> str:
+        """The note, and what the open settings had to do with the verdict."""
+        open_verdict = self.basis in ("experiment", "calibrated") and not math.isnan(self.span[0])
+        if open_verdict and self.verdict == NOT_COMPARABLE:
+            return f"{self.note} It misses as run, but the open settings reach the paper's value."
+        if open_verdict and self.verdict == DIFFERS:
+            return f"{self.note} No open setting that we tried reaches the paper's value."
+        return self.note
+
 
 def scorecard(claims: list[Claim]) -> pd.DataFrame:
     """Return a row for each claim. `lowest` and `highest` are its span, where it has one."""
     columns = ["item", "paper", "ours", "verdict", "note", "relation", "tolerance"]
-    rows = [[*(getattr(claim, column) for column in columns), *claim.span] for claim in claims]
+    rows = [
+        (c.item, c.paper, c.ours, c.verdict, c.full_note, c.relation, c.tolerance, *c.span)
+        for c in claims
+    ]
     table = pd.DataFrame(rows, columns=[*columns, "lowest", "highest"])
     return table.astype(dict.fromkeys(("paper", "ours", "tolerance"), float))

@@ -71,8 +71,8 @@ def test_the_errors_among_the_closed_forms(tolerances):
 def test_a_stand_in_or_absent_data_confirms_nothing(tolerances, tmp_path):
     experiment = Experiment("03_creteil", trips=40, data_dir=tmp_path)
     evidence = claims.Evidence.gather(3, experiment, 2)
-    parts = (claims.table2, claims.table3, claims.findings)
-    card = scorecard([claim for part in parts for claim in part(evidence, tolerances)])
+    rows = [*claims.table2(evidence, tolerances), *claims.table3(evidence, tolerances)]
+    card = scorecard([*rows, *claims.findings(evidence, tolerances, 1)])
     assert set(card["verdict"]) == {"not comparable"}
     assert card["note"].str.startswith("Stand-in data").all()
     assert set(verdicts(claims.data_sets(tmp_path, tolerances))) == {"not comparable"}
