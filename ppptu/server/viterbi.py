@@ -160,7 +160,7 @@ def decode(
     hub_cost, hub_state, slot_of_link = work.hub_cost, work.hub_state, work.slot_of_link
     segments, span, hub, cost = links.segments, labels.span, labels.hub, labels.cost
     begin = end = 0  # The states of the last fix that had any.
-    best, last, skipped = -1, -1, 0.0
+    best, last, skipped, fresh = -1, -1, 0.0, np.inf
     for fix in range(len(fixes)):
         x, y, noise_m = fixes[fix, 0], fixes[fix, 1], fixes[fix, 3]
         if np.isnan(x):
@@ -188,7 +188,8 @@ def decode(
             # A step no longer than the noise says little about the heading.
             scale = model.headway / np.sqrt(dx**2 + dy**2 + model.heading_doubt * near_m**2)
             ux, uy = dx * scale, dy * scale
-            crossing = model.jump_cost + model.jump_detour * weight * np.sqrt(dx**2 + dy**2)
+            crossing = model.jump_detour * weight * np.sqrt(dx**2 + dy**2)
+            crossing = model.jump_cost + min(crossing, model.wild_cost)
             jump += crossing - model.jump_cost
             if real[best, SCORE] + crossing < jump:
                 jump, jump_from = real[best, SCORE] + crossing, best
@@ -197,6 +198,8 @@ def decode(
                 + model.beam
                 + (model.wild_cost if noise_m < model.map_error_m else 0.0)
             )
+            # Never prune all of a fix's own candidates, or a trip could not cross a gap.
+            limit = max(limit, fresh + 2)
             for state in range(begin, end):
                 link = whole[state, LINK]
                 if real[state, SCORE] > limit:
@@ -220,7 +223,7 @@ def decode(
                     if total < hub_cost[h]:
                         hub_cost[h], hub_state[h] = total, state
 
-        new = end
+        new, fresh = end, np.inf
         for i in range(count):
             segment = work.found[i]
             link, along_m = links.segment_link[segment], project(segments, segment, x, y)[1]
@@ -272,6 +275,7 @@ def decode(
             )
             real[new, AT_M], real[new, AT_X], real[new, AT_Y] = at_m, at_x, at_y
             real[new, SCORE] = score - _main_road_bonus(links, model, link)
+            fresh = min(fresh, real[new, SCORE])
             new += 1
 
         # Good states whose link is not near this fix carry on, so that one fix cannot end them.
