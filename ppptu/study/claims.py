@@ -178,10 +178,15 @@ class Evidence:
         return cls(number, experiment, experiment.measures(_GRID, repeats), variants, variations)
 
     def claim(self, claim: Claim) -> Claim:
-        """Mark a claim that rests on a stand-in."""
-        if not (words := self.experiment.stand_in):
+        """Mark a claim that rests on a stand-in, or on another number of trips than the paper's."""
+        trips, printed = self.variations["trips"].iloc[0], paper.TABLE2_TRIPS[self.number]
+        if self.experiment.stand_in:
+            why = f"Stand-in data: {self.experiment.stand_in}."
+        elif self.number < 4 and trips != printed:
+            why = f"Run with {trips:,} trips, not the paper's {printed:,}."
+        else:
             return claim
-        return replace(claim, basis="something else", note=f"Stand-in data: {words}. {claim.note}")
+        return replace(claim, basis="something else", note=f"{why} {claim.note}")
 
 
 def table2(evidence: Evidence, tolerances: Tolerances) -> Iterator[Claim]:
@@ -232,6 +237,8 @@ def table3(evidence: Evidence, tolerances: Tolerances) -> Iterator[Claim]:
         if mean.verdict == NOT_COMPARABLE or (mean.verdict == DIFFERS and sd.verdict != DIFFERS):
             note += " The means do not agree, so this says nothing either way."
             sd = replace(sd, basis="something else", note=note)
+        elif len(runs) < paper.TABLE3_REPEATS:
+            sd = replace(sd, basis="something else", note=f"{note} Only {len(runs)} repeats.")
         yield evidence.claim(sd)
 
 

@@ -38,6 +38,7 @@ TABLE3 = {
         4: ((214, 21.5), (108, 11.4), (38, 3.7), (23, 2.1), (13, 1.4)),
     }.items()
 }
+TABLE3_REPEATS = 100
 
 # From the text. The Créteil trace's fixes and trips; the taxi data's cabs and days, and its subset.
 CRETEIL_FIXES, CRETEIL_TRIPS = 857_136, 5102

@@ -95,6 +95,16 @@ def test_a_calibrated_experiment_is_never_called_reproduced(tolerances):
     assert "reproduced" not in set(found)
 
 
+def test_a_run_smaller_than_the_papers_refutes_nothing(tolerances):
+    few_trips = claims.Evidence.gather(1, Experiment("01_one_road", trips=50), 2)
+    assert set(verdicts(claims.table2(few_trips, tolerances))) == {"not comparable"}
+    few_repeats = claims.Evidence.gather(1, Experiment("01_one_road"), 2)
+    assert verdicts(claims.table3(few_repeats, tolerances)).tolist() == 5 * [
+        "differs",
+        "not comparable",
+    ]
+
+
 def test_the_published_scorecard_is_whole_and_is_the_notebooks():
     card = pd.read_csv(locations.project_dir() / "docs/scorecard.csv")
     tables = card["item"].str.split().str[0].value_counts()
