@@ -18,12 +18,12 @@ from benchmarks.processes import new_process
 from benchmarks.workload import EPSILONS, Workload
 from ppptu.files import write_text
 
-BOUNDS = {"shortest": (2000, 4000, 8000), "fastest": (150, 300, 600)}
+# The larger bounds cover over 99% of the simulated steps.
+BOUNDS = {"shortest": (2000, 4000), "fastest": (150, 300)}
 # In accuracy, the mean of `recovered` and 1 - `wrong`: how far below the best is near it, and the
-# least gain for which a setting is changed, or a table made larger again.
+# least gain for which a setting is changed.
 NEAR_BEST = 0.01
 _WORTH_A_STEP = 0.0005
-_WORTH_A_TABLE = 0.005
 # Every setting takes its values from 0, 1, 2, 3, 4, 6, 8, 12, ... 12,288.
 _RUNGS = np.array(sorted({0, 1, *(base * 2**power for base in (2, 3) for power in range(13))}))
 # Time grows with the square of the candidates, so the rest is not retuned for the largest counts.
@@ -60,19 +60,14 @@ def search(work: Workload, record: Path, tables_dir: Path) -> list[Trial]:
     trials = _read(record)
     for mode, bounds in BOUNDS.items():
         best = {epsilon: _first_guess(work, epsilon) for epsilon in EPSILONS}
-        accuracy = dict.fromkeys(EPSILONS, 0.0)
         for bound in bounds:
-            gain = 0.0
             with ExitStack() as stack:
                 table = Table(mode, bound)
                 run = _runner(work, table, tables_dir, trials, record, stack)
                 for epsilon in EPSILONS:
                     tuned = _climb(run, run(epsilon, best[epsilon]), coarse=bound == bounds[0])
-                    _hasten(run, top := _widen(run, tuned))
-                    gain = max(gain, top.accuracy - accuracy[epsilon])
-                    best[epsilon], accuracy[epsilon] = tuned.setting, top.accuracy
-            if gain < _WORTH_A_TABLE:
-                break
+                    _hasten(run, _widen(run, tuned))
+                    best[epsilon] = tuned.setting
     return list(trials.values())
 
 
