@@ -11,6 +11,7 @@ from ppptu.errors import InputError
 from ppptu.fixes import Floats, Ints, Traces
 from ppptu.server.labels import build_labels, paths
 from ppptu.server.network import Network
+from ppptu.server.route import Route
 
 EPOCH_S = 1_700_035_200.0  # 08:00 UTC on a Wednesday.
 
@@ -37,6 +38,15 @@ class Journeys:
         return pd.DataFrame(
             {"trip": trip, "link": self.links, "from_m": 0.0, "to_m": length_m, "along_m": along_m}
         )
+
+    def times_s(self, route: Route) -> Floats:
+        """Return each trip's exact time from A to B, for paths that drive `route` once."""
+        enter_s = np.cumsum(self.moving_s + self.waiting_s) - self.moving_s - self.waiting_s
+        passing_s = []
+        for link, position_m in ((route.links[0], 0), (route.links[-1], route.length_m)):
+            share = (position_m - route.begin_m[link]) / self.network.links.length_m[link]
+            passing_s.append((enter_s + share * self.moving_s)[self.links == link])
+        return passing_s[1] - passing_s[0]
 
     def traces(
         self, rng: np.random.Generator, *, interval_s: float, gps_error_m: float = 5
@@ -94,10 +104,7 @@ def random_paths(
     judgement, so that the paths are not simply those that the matcher would guess.
     """
     links = network.links
-    nodes_m = np.empty((network.labels.span.shape[1], 2))
-    every = np.arange(len(network))
-    nodes_m[links.tail] = np.column_stack(network.position_m(every, 0 * links.length_m))
-    nodes_m[links.head] = np.column_stack(network.position_m(every, links.length_m))
+    nodes_m = _nodes_m(network)
     tree = spatial.KDTree(nodes_m)
     counts, found = [], []
     paces = np.ones(len(network)), np.median(links.speed_mps) / links.speed_mps
@@ -118,3 +125,40 @@ def random_paths(
         counts.append(np.diff(starts)[long])
         found.append(path[long[trip]])
     return starts_of(np.concatenate(counts)), np.concatenate(found)
+
+
+def paths_through(
+    route: Route, trips: int, rng: np.random.Generator, *, within_m: float = 2000
+) -> tuple[Ints, Ints]:
+    """Return paths for `drive` that come from near A, drive the whole route and go on past B.
+
+    Each comes from, and goes to, a random junction within `within_m` that lies away from the route.
+    """
+    network, links = route.network, route.network.links
+    nodes_m = _nodes_m(network)
+    middle_m = np.array(route.line_m.interpolate(0.5, normalized=True).coords[0])
+    owners, parts = [], []
+    for side, end in enumerate((links.tail[route.links[0]], links.head[route.links[-1]])):
+        away_m = nodes_m - nodes_m[end]
+        near = (np.hypot(*away_m.T) <= within_m) & (away_m @ (nodes_m[end] - middle_m) >= 0)
+        ends = np.flatnonzero(near), np.full(near.sum(), end)
+        starts, path = paths(network.labels, *(ends[::-1] if side else ends))
+        counts = np.diff(starts)
+        overlap = total_by(expand(counts)[0], np.isin(path, route.links), len(counts))
+        chosen = rng.choice(
+            np.flatnonzero((overlap == 0) & ((counts > 0) | (ends[0] == end))), trips
+        )
+        owner, step = expand(counts[chosen])
+        owners.append(owner)
+        parts.append(path[starts[chosen][owner] + step])
+    owner = np.r_[owners[0], np.repeat(np.arange(trips), len(route.links)), owners[1]]
+    path = np.r_[parts[0], np.tile(route.links, trips), parts[1]]
+    return starts_of(np.bincount(owner)), path[np.argsort(owner, kind="stable")]
+
+
+def _nodes_m(network: Network) -> Floats:
+    links, every = network.links, np.arange(len(network))
+    nodes_m = np.empty((network.labels.span.shape[1], 2))
+    nodes_m[links.tail] = np.column_stack(network.position_m(every, 0 * links.length_m))
+    nodes_m[links.head] = np.column_stack(network.position_m(every, links.length_m))
+    return nodes_m

@@ -8,7 +8,7 @@ from ppptu.arrays import expand
 from ppptu.device import perturb
 from ppptu.fixes import Traces
 from ppptu.server.distribution import Distribution
-from ppptu.server.matching import Matches, match
+from ppptu.server.matching import TOP_SPEED_MPS, Matches, match
 from ppptu.server.passes import SLACK_M, find_passes
 from ppptu.server.route import Route
 
@@ -18,7 +18,8 @@ PERCENTILES = (50, 80, 95)
 def interpolated_times_s(matches: Matches, route: Route) -> pd.Series:
     """Return the time from A to B of each pass that drives the whole route, by trip position.
 
-    Each end is passed when the path first gets there, at an even speed between two fixes.
+    Each end is passed when the path first gets there, at an even speed between two fixes. A time
+    that no car could do comes from a faulty clock, and is left out.
     """
     passes = find_passes(matches, route)
     table, position_m = passes.table, passes.position_m
@@ -38,7 +39,7 @@ def interpolated_times_s(matches: Matches, route: Route) -> pd.Series:
         ends_s[end, owner[before]] = time_s[before] + share * np.diff(time_s)[before]
     whole = (table["from_m"] <= SLACK_M) & (table["to_m"] >= route.length_m - SLACK_M)
     times_s = pd.Series(ends_s[1] - ends_s[0], index=table["trip"], name="travel_time_s")
-    return times_s[whole.to_numpy() & (times_s > 0)]
+    return times_s[whole.to_numpy() & (times_s > route.length_m / TOP_SPEED_MPS)]
 
 
 def true_times_s(traces: Traces, route: Route) -> pd.Series:
