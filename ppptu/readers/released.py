@@ -58,6 +58,15 @@ def read_released(source: Any, **options: Any) -> Released:
     )
 
 
+def suffix_of(path: Path) -> str:
+    """Return the ending that says how to write `path`, refusing any other."""
+    suffixes = [*_CSV_PACKERS, ".parquet"]
+    suffix = next((suffix for suffix in suffixes if path.name.lower().endswith(suffix)), None)
+    if suffix is None:
+        raise InputError(f"Cannot write {path}: end its name with one of {', '.join(suffixes)}.")
+    return suffix
+
+
 def write_released(released: Released, path: str | os.PathLike[str]) -> None:
     """Write the five released columns, and nothing else, as CSV, compressed CSV or Parquet.
 
@@ -68,10 +77,7 @@ def write_released(released: Released, path: str | os.PathLike[str]) -> None:
         raise InputError(
             f"Cannot write {path}: only released fixes may leave. Sanitize them first."
         )
-    suffixes = [*_CSV_PACKERS, ".parquet"]
-    suffix = next((suffix for suffix in suffixes if path.name.lower().endswith(suffix)), None)
-    if suffix is None:
-        raise InputError(f"Cannot write {path}: end its name with one of {', '.join(suffixes)}.")
+    suffix = suffix_of(path)
     ids = pa.array([str(trip_id) for trip_id in released.trip_ids], pa.large_string())
     if suffix != ".parquet":  # A spreadsheet would run an id that starts like a formula.
         ids = pc.replace_substring_regex(ids, r"^([=+@\t\r]|-.*\D)", r"'\1")
