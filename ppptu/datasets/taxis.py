@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
+import geopandas as gpd
 import pandas as pd
 
 from ppptu.datasets import locations
@@ -19,7 +20,7 @@ from ppptu.readers.taxi import read_taxi_records
 DEFAULT_DAY = "2008-06-06"
 TAXI_HELP = locations.TAXI_HELP
 
-_PACIFIC = ZoneInfo("America/Los_Angeles")
+PACIFIC = ZoneInfo("America/Los_Angeles")
 _LONGEST_GAP_S = 600.0
 
 
@@ -30,7 +31,7 @@ def taxi_hour(data_dir: Path, *, day: str | dt.date = DEFAULT_DAY, hour: int = 8
     Area roads the result is a simulated stand-in; `TAXI_HELP` says how to get them.
     """
     try:
-        start = dt.datetime.combine(dt.date.fromisoformat(str(day)), dt.time(hour), _PACIFIC)
+        start = dt.datetime.combine(dt.date.fromisoformat(str(day)), dt.time(hour), PACIFIC)
     except (TypeError, ValueError) as error:
         raise InputError(
             f"Cannot use day {day!r} and hour {hour!r}: {error}. "
@@ -41,25 +42,37 @@ def taxi_hour(data_dir: Path, *, day: str | dt.date = DEFAULT_DAY, hour: int = 8
         return peninsula(start_s=start_s)
     path = locations.taxi_path(data_dir)
     records = read_taxi_records(path)
-    during = records[records["time_s"].between(start_s, start_s + 3600, inclusive="left")]
-    if during.empty:
+    if not records["time_s"].between(start_s, start_s + 3600, inclusive="left").any():
         first, last = (
-            dt.datetime.fromtimestamp(t, _PACIFIC) for t in records["time_s"].agg(["min", "max"])
+            dt.datetime.fromtimestamp(t, PACIFIC) for t in records["time_s"].agg(["min", "max"])
         )
         raise InputError(
             f"{path} has no record in the hour from {start:%Y-%m-%d %H:%M}. Choose a day and hour "
             f"from {first:%Y-%m-%d %H:%M} to {last:%Y-%m-%d %H:%M}."
         )
+    roads = read_roads((data_dir / locations.BAY_AREA[0]).parent)
+    return hour_scenario(cut_hour(records, start_s), roads)
+
+
+def cut_hour(records: pd.DataFrame, start_s: float) -> Traces:
+    """Cut the hour from Unix time `start_s` out of `read_taxi_records`, as one trip a cab."""
+    during = records[records["time_s"].between(start_s, start_s + 3600, inclusive="left")]
     table = during[["lon", "lat"]].assign(trip_id=during["cab"].astype(str), time=during["time_s"])
     table.attrs = {}
     traces = read_traces(table)
     outside = {"outside the hour": len(records) - len(during)}
     dropped = records.attrs["dropped"] | outside | traces.dropped
+    return replace(traces, person_ids=traces.trip_ids, dropped=dropped)
+
+
+def hour_scenario(traces: Traces, roads: gpd.GeoDataFrame) -> Scenario:
+    """Put an hour from `cut_hour` on the Bay Area's roads, with experiment 4's route."""
+    first = dt.datetime.fromtimestamp(traces.time_s.min(), PACIFIC)
     return Scenario(
-        traces=replace(traces, person_ids=traces.trip_ids, dropped=dropped),
-        roads=read_roads((data_dir / locations.BAY_AREA[0]).parent),
+        traces=traces,
+        roads=roads,
         route=read_route(locations.route_path("taxis")),
-        source=f"San Francisco taxis, the hour from {start:%H:%M on %Y-%m-%d}",
+        source=f"San Francisco taxis, the hour from {first:%H:00 on %Y-%m-%d}",
     )
 
 
@@ -72,10 +85,15 @@ def fares(data_dir: Path, *, hours: tuple[int, int] | None = (8, 9)) -> Traces:
     if hours is not None and not (len(hours) == 2 and 0 <= hours[0] < hours[1] <= 24):
         raise InputError(f"hours is {hours!r}. Give a rising pair from 0 to 24, such as (8, 9).")
     locations.require_files(data_dir, locations.TAXI_ARCHIVE)
-    traces = read_traces(locations.taxi_path(data_dir), split="occupancy", gap_s=_LONGEST_GAP_S)
+    return cut_fares(locations.taxi_path(data_dir), hours)
+
+
+def cut_fares(source: Path | pd.DataFrame, hours: tuple[int, int] | None) -> Traces:
+    """Cut `fares` out of the archive, or out of a table of its records for `read_traces`."""
+    traces = read_traces(source, split="occupancy", gap_s=_LONGEST_GAP_S)
     if hours is None:
         return traces
     start = pd.to_datetime(traces.time_s[traces.starts[:-1]], unit="s", utc=True)
-    hour = start.tz_convert(_PACIFIC).hour
+    hour = start.tz_convert(PACIFIC).hour
     kept = traces.take_trips((hours[0] <= hour) & (hour < hours[1]))
     return replace(kept, dropped=traces.dropped | {"outside the hours": len(traces) - len(kept)})
