@@ -58,7 +58,7 @@ def creteil(
         raise InputError(f"within is {within!r}. Choose 'clipped' or 'whole'.")
     simulated = trace is None and not locations.is_available("creteil", data_dir)
     path = trace or locations.input_files("creteil", data_dir)[0]
-    fixes, dropped = (_read_stand_in(path), {}) if simulated else _read_trace(path)
+    fixes, dropped = (_read_stand_in(path), {}) if simulated else read_trace(path)
     roads = roads_from_lanes(fixes)
     route = _route(roads, path)
     traces = _in_rectangle(_traces(fixes, dropped), route, within)
@@ -90,7 +90,7 @@ def _read_stand_in(path: Path) -> pd.DataFrame:
     return table.assign(**metres)[list(_COLUMNS)].rename(columns=_COLUMNS)
 
 
-def _read_trace(path: Path) -> tuple[pd.DataFrame, dict[str, int]]:
+def read_trace(path: Path) -> tuple[pd.DataFrame, dict[str, int]]:
     """Return the fixes, sorted by vehicle and time, and the count of rows left out."""
     types = dict.fromkeys(_COLUMNS, "float64") | {"vehicle_id": "str", "vehicle_lane": "str"}
     options = {"sep": ";", "usecols": list(_COLUMNS), "dtype": types}

@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import stats
 
 from ppptu.datasets import locations
-from ppptu.datasets.creteil import _read_trace
+from ppptu.datasets.creteil import read_trace
 from ppptu.datasets.synthetic import parallel_roads
 from ppptu.device import perturb
 from ppptu.evaluation.cpd import closed_form, correct_probability
@@ -138,7 +138,7 @@ def data_sets(data_dir: Path, tolerances: Tolerances) -> Iterator[Claim]:
     mornings_of = pd.DataFrame({"records": [math.nan], "cabs": [math.nan]})
     creteil_note = taxi_note = "The data set is absent."
     if locations.is_available("creteil", data_dir):
-        table = _read_trace(data_dir / locations.CRETEIL_TRACE)[0]
+        table = read_trace(data_dir / locations.CRETEIL_TRACE)[0]
         fixes, trips, creteil_note = len(table), table["vehicle"].nunique(), "The whole trace."
     if locations.is_available("taxis", data_dir):
         taxis = mornings(data_dir)

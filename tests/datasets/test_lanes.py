@@ -5,7 +5,7 @@ import shapely
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from ppptu.datasets.creteil import _read_trace
+from ppptu.datasets.creteil import read_trace
 from ppptu.datasets.lanes import roads_from_lanes
 
 # Edges along the x axis, as (start, end) in metres. The gaps between them are junctions.
@@ -49,7 +49,7 @@ def test_roads_agree_with_the_network_that_was_simulated(data_with):
     sumolib = pytest.importorskip("sumolib")
     folder = data_with("creteil-regenerated") / "creteil-regenerated"
     net = sumolib.net.readNet(str(folder / "roundabout.net.xml"))
-    fixes, _ = _read_trace(folder / "trace.zip")
+    fixes, _ = read_trace(folder / "trace.zip")
     roads = roads_from_lanes(fixes)
     edges = roads.dropna(subset="edge").set_index("edge")
 
