@@ -23,7 +23,9 @@ def file_to_trips(roads: Path, pickled_fixes: bytes) -> dict[str, float]:
     network = Network(read_roads(roads))
     prepared_s = time.process_time()
     match(released, network, workers=1)
-    return {"start_s": started_s, "prepare_s": prepared_s - started_s} | {
+    return {
+        "start_s": started_s,
+        "prepare_s": prepared_s - started_s,
         "match_s": time.process_time() - prepared_s,
         "peak_gb": peak_gb(),
     }
@@ -35,8 +37,7 @@ def archive_to_distribution(
     """Run every taxi record through; return each stage's name, result, seconds and peak so far."""
     from ppptu.device import release
     from ppptu.readers import read_roads, read_route, read_traces
-    from ppptu.server.algorithm1 import algorithm1
-    from ppptu.server.matching import match
+    from ppptu.server.estimate import estimate
     from ppptu.server.network import Network
     from ppptu.server.route import Route
 
@@ -55,6 +56,6 @@ def archive_to_distribution(
     done(f"Release at ε = {epsilon:g}", f"{len(released):,} fixes")
     route = Route(Network(read_roads(roads)), read_route(route_path))
     done("Prepare roads and route", f"{route.length_m / 1e3:.1f} km")
-    trips = algorithm1(match(released, route.network), route)
+    trips = estimate(released, route).trips
     done("Match and estimate", f"{trips['usable'].sum():,} usable trips")
     return stages
