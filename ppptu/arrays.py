@@ -1,12 +1,17 @@
 """Helpers for flat arrays that hold many groups, and the settings of compiled loops."""
 
+from typing import Any
+
 import numba
 import numpy as np
 
 from ppptu.fixes import Floats, Ints
 
 # Cached so that compilation is paid once; without the GIL so that threads use every core.
-compiled = numba.njit(cache=True, nogil=True, error_model="numpy")
+_OPTIONS: dict[str, Any] = {"cache": True, "nogil": True, "error_model": "numpy"}
+compiled = numba.njit(**_OPTIONS)
+# For loops that allocate nothing. Counting references to shared arrays would have cores contend.
+compiled_in_place = numba.njit(**_OPTIONS | {"_nrt": False})
 
 
 def starts_of(counts: Ints) -> Ints:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 # Compiled modules that call one another. numba notices a change only in a function's own file, so
 # after an update it would otherwise go on running the old code of the others.
-_LINKED = ("hierarchy", "labels", "grid", "viterbi", "backtrack")
+_LINKED = ("hierarchy", "labels", "grid", "model", "viterbi", "backtrack")
 
 
 def _drop_stale_machine_code(folder: Path) -> None:

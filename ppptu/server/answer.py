@@ -67,6 +67,9 @@ class Answer:
         )
 
 
+Answerer = Callable[[pd.DataFrame], Answer]
+
+
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Estimate(Answer):
     """The answer for a route, and what it was made from.
@@ -80,7 +83,7 @@ class Estimate(Answer):
     matches: Matches
     trips: pd.DataFrame
     passes: pd.DataFrame
-    _answer: Callable[[pd.DataFrame], Answer]
+    _answer: Answerer
 
     @property
     def k_eff(self) -> float:

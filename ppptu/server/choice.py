@@ -8,10 +8,10 @@ import pandas as pd
 from ppptu.arrays import expand, starts_of, total_by
 from ppptu.fixes import Bools, Ints
 from ppptu.server.matching import Matches
+from ppptu.server.model import Model
 from ppptu.server.passes import SLACK_M, Passes, find_passes
 from ppptu.server.progress import Sightings
 from ppptu.server.route import Route
-from ppptu.server.viterbi import Model
 
 # With fewer passes of the whole route than this, those of ever smaller shares of it are let in.
 ENOUGH_PASSES = 30
@@ -26,8 +26,8 @@ _MOST_FIXES = 40
 class Choice:
     """The chosen passes, and why each trip that has none was left out.
 
-    `passes` has the columns `trip`, `share` (of the route followed), `whole`, `noise_m` and `time_s`
-    (Unix seconds, when it was nearest the middle of the route).
+    `passes` has the columns `trip`, `from_m`, `to_m`, `noise_m`, `share` (of the route followed),
+    `whole` and `time_s` (Unix seconds, when it was nearest the middle of the route).
     """
 
     passes: pd.DataFrame
@@ -74,7 +74,7 @@ def choose_passes(matches: Matches, route: Route) -> Choice:
     )
     midway = np.lexsort((np.abs(position - 0.5), member))[sightings.starts[:-1]]
     passes = (
-        table[["trip", "noise_m"]]
+        table[["trip", "from_m", "to_m", "noise_m"]]
         .assign(share=share, whole=whole)[chosen]
         .assign(time_s=kept_s[midway])
     )
@@ -88,7 +88,7 @@ def choose_passes(matches: Matches, route: Route) -> Choice:
 def _useful_fixes(
     found: Passes, joins: Bools, leaves: Bools, blur_m: np.ndarray, length_m: float
 ) -> Bools:
-    """Mark the fixes near the route, and the next one out, unless the trip has turned off by then.
+    """Mark the fixes near the route, and the next one out unless the trip has turned off.
 
     The limits lie `blur_m` further out, or they would sort the fixes by their noise.
     """

@@ -119,7 +119,7 @@ class _Problem:
         return prior * ((weights / (prior @ self.likelihood.T)) @ self.likelihood)
 
     def fit(self, penalty: Floats, theta: Floats) -> tuple[Floats, Floats, Floats]:
-        """Maximise the penalised likelihood by scoring; return the peak, its height and curvature."""
+        """Maximise the penalised likelihood and return the peak, its height and curvature."""
         height = self.height(theta, 1, penalty, 0)
         for _ in range(50):
             prior = self.prior(theta)

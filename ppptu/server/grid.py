@@ -5,12 +5,12 @@ stack of grids, each twice as coarse as the last, and the coarse ones keep only 
 links. The work per fix then depends on neither the noise nor the size of the city.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ppptu.arrays import compiled, expand, starts_of
+from ppptu.arrays import compiled, compiled_in_place, expand, starts_of
 from ppptu.fixes import Floats, Ints
 
 FINEST_CELL_M = 64.0
@@ -25,11 +25,11 @@ class Grid(NamedTuple):
     """A hash table from cells to segments; bucket `b` is `segment[starts[b]:starts[b + 1]]`."""
 
     starts: Ints
-    segment: NDArray[np.int32]
+    segment: NDArray[np.uint32]
 
 
 @compiled
-def _key(level: int, column: Ints, row: Ints) -> Ints:
+def _key(level: int, column: Any, row: Any) -> Any:
     # Cells of a column are neighbours in memory.
     return (level * 7919 + column) * 2654435761 + row
 
@@ -59,7 +59,7 @@ def build_grid(segments: Floats, segment_link: Ints, traffic: Floats) -> Grid:
             busy = place - np.maximum.accumulate(place * new_cell) < _LINKS_PER_CELL
             key, segment = key[busy], segment[busy]
         keys.append(key)
-        members.append(segment.astype(np.int32))
+        members.append(segment.astype(np.uint32))
     key = np.concatenate(keys)
     buckets = 1 << max(12, (4 * len(key)).bit_length())
     bucket = key & (buckets - 1)
@@ -67,7 +67,7 @@ def build_grid(segments: Floats, segment_link: Ints, traffic: Floats) -> Grid:
     return Grid(starts_of(np.bincount(bucket, minlength=buckets)), np.concatenate(members)[order])
 
 
-@compiled
+@compiled_in_place
 def project(segments: Floats, segment: int, x: float, y: float) -> tuple[float, float]:
     """Return the squared distance to a segment, and how far along it the closest point lies."""
     dx, dy = x - segments[segment, X], y - segments[segment, Y]
@@ -76,7 +76,7 @@ def project(segments: Floats, segment: int, x: float, y: float) -> tuple[float, 
     return (dx - along_m * ux) ** 2 + (dy - along_m * uy) ** 2, along_m
 
 
-@compiled
+@compiled_in_place
 def search(
     grid: Grid,
     segments: Floats,

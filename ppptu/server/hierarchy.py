@@ -5,6 +5,7 @@ one that climbs in rank and comes down again, which is what `labels` builds on.
 """
 
 import heapq
+from typing import Any
 
 import numpy as np
 
@@ -15,8 +16,8 @@ from ppptu.fixes import Ints
 # NODE is the node it leads to, LINK the road link it sets out on, NEXT the next edge in its list.
 NODE, LINK, NEXT, COST = 0, 2, 4, 6
 FAR = 1 << 60
-# A search cut short only adds a shortcut that was not needed.
-_WITNESS_NODES = 60
+# A search cut short only adds a shortcut that was not needed. Ranking needs only a glance.
+_WITNESS_NODES, _GLANCE_NODES = 200, 8
 
 
 @compiled
@@ -24,7 +25,7 @@ def contract(tail: Ints, head: Ints, cost: Ints, nodes: int) -> tuple[Ints, Ints
     """Return the nodes from lowest to highest, the edges, and each node's lists of upward edges."""
     edges = np.empty((3 * len(tail) + 1, 7), np.int64)
     first = np.full((2, nodes), -1, np.int64)
-    count = np.int64(0)
+    count: Any = np.int64(0)  # Not a literal, for which numba would compile `_add` again.
     for link in range(len(tail)):
         if tail[link] != head[link]:
             count = _add(edges, count, first, tail[link], head[link], cost[link], link, link)
@@ -34,11 +35,13 @@ def contract(tail: Ints, head: Ints, cost: Ints, nodes: int) -> tuple[Ints, Ints
     queue = [(-1.0, node) for node in range(nodes)]
     while queue:
         _, node = heapq.heappop(queue)
-        shortcuts, degree = _shortcuts(edges, first, node, reached)
+        shortcuts, degree = _shortcuts(edges, first, node, reached, _GLANCE_NODES)
         priority = 4.0 * len(shortcuts) / max(degree, 1) + depth[node]
         if queue and priority > queue[0][0]:
             heapq.heappush(queue, (priority, node))
             continue
+        if shortcuts:
+            shortcuts = _shortcuts(edges, first, node, reached, _WITNESS_NODES)[0]
         order[done] = node
         done += 1
         for way in range(2):
@@ -88,7 +91,7 @@ def _unlink(edges: Ints, first: Ints, way: int, node: int, edge: int) -> None:
 
 @compiled
 def _shortcuts(
-    edges: Ints, first: Ints, node: int, reached: Ints
+    edges: Ints, first: Ints, node: int, reached: Ints, effort: int
 ) -> tuple[list[tuple[int, int]], int]:
     """Return the pairs of edges through `node` that have no way round it, and its degree."""
     shortcuts = [(node, node) for _ in range(0)]
@@ -103,7 +106,7 @@ def _shortcuts(
         source = edges[into, NODE + 1]
         reached[source] = 0
         touched, queue, settled = [source], [(np.int64(0), source)], 0
-        while queue and settled < _WITNESS_NODES:
+        while queue and settled < effort:
             cost, here = heapq.heappop(queue)
             if cost > reached[here]:
                 continue

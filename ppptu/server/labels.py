@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ppptu.arrays import compiled, grown
+from ppptu.arrays import compiled, compiled_in_place, grown
 from ppptu.fixes import Floats, Ints
 from ppptu.server.hierarchy import COST, FAR, LINK, NEXT, NODE, contract
 
@@ -25,7 +25,7 @@ class Labels(NamedTuple):
     """
 
     span: Ints
-    hub: NDArray[np.int32]
+    hub: NDArray[np.uint32]
     cost: NDArray[np.int32]
     link: NDArray[np.int32]
     ends: Ints
@@ -37,7 +37,7 @@ def build_labels(tail: Ints, head: Ints, cost_m: Floats) -> Labels:
     cost = np.maximum(np.round(cost_m / UNIT_M), 1).astype(np.int64)
     span, *columns = _label(*contract(ends[1], ends[0], cost, int(ends.max()) + 1))
     hub, hub_cost, link = (column[: span.max()].copy() for column in columns)
-    return Labels(span, hub, hub_cost, link, ends)
+    return Labels(span, hub.view(np.uint32), hub_cost, link, ends)
 
 
 @compiled
@@ -83,16 +83,16 @@ def _label(order: Ints, edges: Ints, first: Ints) -> tuple[np.ndarray, ...]:
     return span, hub, cost, link
 
 
-@compiled
+@compiled_in_place
 def _meet(labels: Labels, source: int, target: int) -> tuple[int, int]:
     """Return the cost from `source` to `target` and the hub on the way, or (FAR, -1)."""
     i, j = labels.span[0, source, 0], labels.span[1, target, 0]
     i_end, j_end = labels.span[0, source, 1], labels.span[1, target, 1]
     best, best_hub = FAR, -1
     while i < i_end and j < j_end:
-        a, b = labels.hub[i], labels.hub[j]
+        a, b = np.int64(labels.hub[i]), np.int64(labels.hub[j])
         if a == b and labels.cost[i] + labels.cost[j] < best:
-            best, best_hub = labels.cost[i] + labels.cost[j], a
+            best, best_hub = labels.cost[i] + labels.cost[j], int(a)
         i += a <= b
         j += b <= a
     return best, best_hub
@@ -108,7 +108,7 @@ def costs_m(labels: Labels, sources: Ints, targets: Ints) -> Floats:
     return result
 
 
-@compiled
+@compiled_in_place
 def append_path(labels: Labels, source: int, target: int, path: Ints, count: int) -> int:
     """Write the links from `source` to `target`, if any, after the first `count` of `path`.
 

@@ -7,15 +7,16 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from ppptu.arrays import expand, starts_of
 from ppptu.errors import InputError
 from ppptu.fixes import Floats, Ints, Released
 from ppptu.server.backtrack import match_trips
+from ppptu.server.model import Model
 from ppptu.server.network import Network
-from ppptu.server.viterbi import Model
 from ppptu.threads import map_in_threads
 
 TOP_SPEED_MPS = 70.0
-_FIXES_PER_TASK = 4096
+_FIXES_PER_TASK = 2048
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -46,7 +47,9 @@ class Matches:
         trip, link, from_m, to_m, along_m = (self.paths[name].to_numpy() for name in self.paths)
         new = np.ones(len(trip), bool)
         new[1:] = (np.diff(trip) != 0) | (np.diff(along_m) - (to_m - from_m)[:-1] > 0.5)
-        lines = self.network.lines_m(link, from_m, to_m, np.cumsum(new) - 1) if len(trip) else []
+        if not len(trip):
+            return gpd.GeoSeries([])
+        lines = self.network.lines_m(link, from_m, to_m, np.cumsum(new) - 1)
         return gpd.GeoSeries(lines, index=trip[new])
 
     def to_geodataframe(self) -> gpd.GeoDataFrame:
@@ -71,31 +74,49 @@ def match(
     noise_m = 1 / released.epsilon
     fixes = np.column_stack([x_m, y_m, released.time_s, noise_m])
     fixes[~np.isfinite(x_m + y_m) | _unreachable(fixes, released.trip_index), 0] = np.nan
-    cuts = np.searchsorted(released.starts, np.arange(0, len(released), _FIXES_PER_TASK))
-    cuts = np.unique(np.r_[cuts, released.n_trips])
+    placed = np.full((len(released), 3), np.nan)
+    # Trips from one neighbourhood use the same part of the network, which then stays in cache.
+    middles = (released.starts[:-1] + released.starts[1:]) // 2
+    order = np.argsort(_z_order(x_m[middles], y_m[middles]), kind="stable")
+    task = np.cumsum(released.counts[order]) // _FIXES_PER_TASK
+    tasks = np.split(order, np.flatnonzero(np.diff(task)) + 1)
+    arguments = network.links, network.labels, network.grid, model or Model(), fixes
+    starts = released.starts.astype(np.int64)
+    parts = map_in_threads(
+        lambda trips: match_trips(*arguments, starts, trips, placed), tasks, workers
+    )
 
-    def task(index: int) -> tuple[Floats, Floats]:
-        starts = released.starts[cuts[index] : cuts[index + 1] + 1].astype(np.int64)
-        placed, stretches = match_trips(
-            network.links, network.labels, network.grid, model or Model(), fixes, starts
-        )
-        stretches[:, 0] += cuts[index]
-        return placed, stretches.T.copy()
-
-    parts = map_in_threads(task, range(len(cuts) - 1), workers)
-    placed = np.concatenate([np.empty((0, 3)), *(part[0] for part in parts)])
-    paths = _paths(np.concatenate([np.empty((5, 0)), *(part[1] for part in parts)], axis=1))
+    counts = np.empty(released.n_trips, np.int64)
+    counts[order] = np.concatenate([part[0] for part in parts])
+    paths, path_starts = _empty_paths(counts), starts_of(counts)
+    for trips in reversed(tasks):  # Each part is freed as it is copied, to halve the peak.
+        stretches, (owner, step) = parts.pop()[1], expand(counts[trips])
+        rows = path_starts[trips][owner] + step
+        for column, name in enumerate(("link", "from_m", "to_m", "along_m")):
+            paths[name][rows] = stretches[:, column]
     link = np.nan_to_num(placed[:, 0], nan=-1).astype(np.int64)
-    return Matches(released, network, link, placed[:, 1], placed[:, 2], paths)
+    return Matches(
+        released, network, link, placed[:, 1], placed[:, 2], pd.DataFrame(paths, copy=False)
+    )
 
 
 def snap(released: Released, network: Network) -> Matches:
-    """Put each fix on its nearest link, with no path: the baseline that `match` improves on."""
-    points = shapely.points(*positions_m(released, network))
-    lines = network.link_lines_m()
-    link = shapely.STRtree(lines).nearest(points).astype(np.int64)
-    offset_m = shapely.line_locate_point(lines[link], points)
-    return Matches(released, network, link, offset_m, offset_m * np.nan, _paths(np.empty((5, 0))))
+    """Put each fix on its nearest link, with no path: the baseline that `match` improves on.
+
+    Of the two directions of a road, it takes the one that the trip's neighbouring fixes point in.
+    """
+    xy_m = np.column_stack(positions_m(released, network))
+    points, lines = shapely.points(xy_m), network.link_lines_m()
+    tree, row, trip = shapely.STRtree(lines), np.arange(len(released)), released.trip_index
+    nearest_m = shapely.distance(lines[tree.nearest(points)], points)
+    fix, link = tree.query(points, "dwithin", nearest_m + 1e-3)
+    offset_m = shapely.line_locate_point(lines[link], points[fix])
+    before = np.maximum(row - 1, released.starts[trip])
+    after = np.minimum(row + 1, released.starts[trip + 1] - 1)
+    heading_m = network.ahead_m(link, offset_m, *(xy_m + xy_m[after] - xy_m[before])[fix].T)
+    best = np.lexsort((-heading_m, fix))[np.searchsorted(np.sort(fix), row)]
+    paths = pd.DataFrame(_empty_paths(np.zeros(0, np.int64)))
+    return Matches(released, network, link[best], offset_m[best], np.full(len(row), np.nan), paths)
 
 
 def positions_m(released: Released, network: Network) -> tuple[Floats, Floats]:
@@ -111,18 +132,17 @@ def positions_m(released: Released, network: Network) -> tuple[Floats, Floats]:
     return network.plane.to_metres(released.x, released.y)
 
 
-def _paths(columns: Floats) -> pd.DataFrame:
-    trip, link, from_m, to_m, along_m = columns
-    return pd.DataFrame(
-        {
-            "trip": trip.astype(int),
-            "link": link.astype(int),
-            "from_m": from_m,
-            "to_m": to_m,
-            "along_m": along_m,
-        },
-        copy=False,
-    )
+def _empty_paths(counts: Ints) -> dict[str, np.ndarray]:
+    trip = np.repeat(np.arange(len(counts), dtype=np.int32), counts)
+    distances = {name: np.empty(len(trip)) for name in ("from_m", "to_m", "along_m")}
+    return {"trip": trip, "link": np.empty_like(trip), **distances}
+
+
+def _z_order(x_m: Floats, y_m: Floats) -> Ints:
+    """Number points along a curve that keeps neighbours together."""
+    cells = (np.nan_to_num([x_m, y_m], posinf=0, neginf=0).clip(-1e9, 1e9) // 250).astype(np.int64)
+    bits = np.arange(12)[:, None]
+    return ((cells[0] >> bits & 1) << 2 * bits | (cells[1] >> bits & 1) << 2 * bits + 1).sum(axis=0)
 
 
 def _unreachable(fixes: Floats, trip: Ints) -> np.ndarray:

@@ -25,7 +25,8 @@ class Links(NamedTuple):
 
     Link `i` runs from node `tail[i]` to node `head[i]` over rows `starts[i]:starts[i + 1]` of
     `segments`. `rate` is the cost of one of its metres, `traffic` the log of how many times
-    the average link's share of shortest paths it carries, and `straight[way, i]` the link straight ahead (0) or behind (1), or -1.
+    the average link's share of shortest paths it carries, and `straight[way, i]` the link
+    straight ahead (0) or behind (1), or -1.
     """
 
     tail: Ints
@@ -106,7 +107,7 @@ class Network:
         return segment[:, X] + segment[:, DX] * along_m, segment[:, Y] + segment[:, DY] * along_m
 
     def ahead_m(self, link: Ints, offset_m: Floats, x_m: Floats, y_m: Floats) -> Floats:
-        """Return how far each `x_m, y_m` lies ahead of a point on a link, in the link's direction."""
+        """Return how far each `x_m, y_m` lies ahead of a point on a link, in its direction."""
         segment = self.links.segments[self._segment_at(link, offset_m)]
         along_m = (x_m - segment[:, X]) * segment[:, DX] + (y_m - segment[:, Y]) * segment[:, DY]
         return segment[:, OFFSET] + along_m - offset_m

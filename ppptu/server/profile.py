@@ -110,7 +110,7 @@ def end_places(position: Floats, variance: Floats) -> tuple[Floats, Floats]:
     noise = np.multiply.outer(scales / 1.5, variance)
     centre = np.quantile(position, [0.1, 0.5, 0.9])[:, None, None]
     width, share = np.full_like(centre, position.var() + variance.mean()), np.ones_like(centre)
-    # One imaginary pass, as far out as the noise, keeps a few real ones from seeming to coincide.
+    # One imaginary pass, as far out as the noise, keeps a few from seeming to coincide.
     imagined = np.median(variance)
     for _ in range(150):
         total, off = width + noise, position - centre

@@ -71,8 +71,11 @@ class Rates:
     profile: Profile
 
 
-def fit_rates(sightings: Sightings) -> Rates:
-    """Learn the shared parameters from an even sample of the passes, then fit every pass."""
+def fit_rates(sightings: Sightings, *, even_pace: bool = False) -> Rates:
+    """Learn the shared parameters from an even sample of the passes, then fit every pass.
+
+    With `even_pace`, the profile is taken to be flat.
+    """
     sample = sightings.every(-(-len(sightings.time_s) // _LEARNING_FIXES))
     owner, size = sample.owner, len(sample.starts) - 1
     swing = total_by(owner, sample.time_s * sample.position, size)
@@ -82,6 +85,8 @@ def fit_rates(sightings: Sightings) -> Rates:
     for rounds_left in range(_ROUNDS, 0, -1):
         fit.sweep()
         scores = _tamed(fit.sweep())
+        if even_pace:
+            scores[:, _PACE] = 0
         step, scale_error = _step(scores, fit.shared)
         overshot = (scores @ step) @ (scores @ last) < 0
         stride = min(max(stride * (0.6 if overshot else 1.3), 0.25), 1, 3 * rounds_left / _ROUNDS)
@@ -135,7 +140,8 @@ class _Fit:
         # A fix far out in the noise's tail moves the mean but adds no precision; keep a little.
         site = np.maximum(1 / self.posterior[1] - 1 / others[1], 0.05 / plain[1])
         mean = self.posterior[0] + (self.posterior[0] - others[0]) / (others[1] * site)
-        self.sites = _product(np.array([mean, 1 / (0.7 * site)]), self.sites / [[1], [0.3]])
+        # Seven parts new to three parts old, or the sites can oscillate.
+        self.sites = _product(np.array([mean, 1 / (0.7 * site)]), self.sites / np.c_[[1, 0.3]])
         # A destination is given and the time of arrival is what is observed.
         scores[:, _MEAN_RATE] += self.sightings.arrives
         return np.hstack([scores, np.add.reduceat(gradient, starts[:-1])])
