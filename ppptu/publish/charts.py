@@ -1,13 +1,14 @@
-"""Draw travel-time distributions, with one colour for each ε."""
+"""Draw travel-time distributions, with one colour for each ε, and accuracy against privacy."""
 
 from collections.abc import Mapping
 
 import numpy as np
-from matplotlib import pyplot
+import pandas as pd
+from matplotlib import pyplot, ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ppptu.publish.style import epsilon_colour, epsilon_label
+from ppptu.publish.style import PALETTE, epsilon_colour, epsilon_label
 from ppptu.server.distribution import Distribution
 
 ByEpsilon = Mapping[float, Distribution]
@@ -44,6 +45,37 @@ def cdf_panels(panels: Mapping[str, ByEpsilon], *, columns: int = 3, share: bool
     for ax in axes[:, 1:].flat:
         ax.set_ylabel("")
     figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=6)
+    return figure
+
+
+def trade_off_panels(tables: Mapping[str, pd.DataFrame], *, goal: float) -> Figure:
+    """Draw error against the adversary's error, for each title's table from `choose_epsilon`."""
+    size = (min(3 + 3 * len(tables), 9.5), 4.2)
+    figure, axes = pyplot.subplots(1, len(tables), figsize=size, sharey=True, squeeze=False)
+    for ax, (title, table) in zip(axes.flat, tables.items(), strict=True):
+        for index, (fixes, rows) in enumerate(table.groupby("max_records")):
+            style = {"color": PALETTE[index % len(PALETTE)], "marker": "osD^v"[index % 5]}
+            points = rows[["adversary_m", "error"]].dropna()
+            refused = points[rows["refused"][points.index] > 0]
+            ax.plot(*points.to_numpy().T, label=f"{fixes} fixes", **style)
+            ax.plot(*refused.to_numpy().T, linestyle="", markerfacecolor="white", **style)
+            for (epsilon, _), xy in zip(points.index, points.to_numpy(), strict=True):
+                place = {"xytext": (0, 6), "textcoords": "offset points", "ha": "center"}
+                ax.annotate(f"{epsilon:g}", xy, fontsize="x-small", **place)
+        ax.axhline(goal, color="black", linestyle="--", linewidth=1, label="goal")
+        ax.plot([], [], "o", color="0.3", markerfacecolor="white", label="sometimes refused")
+        ax.set(title=title, xlabel="adversary's error (m)", xscale="log", yscale="log")
+        # Settings with no point still count, or a panel of them would have no scale.
+        ax.update_datalim([(x_m, goal) for x_m in table["adversary_m"]])
+        ax.margins(0.1)
+        for axis in (ax.xaxis, ax.yaxis):
+            axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
+            axis.set_minor_locator(ticker.NullLocator())
+        ax.xaxis.set_major_formatter("{x:g}")
+        ax.yaxis.set_major_formatter(lambda share, _: f"{100 * share:g}%")
+    axes[0, 0].set_ylabel("travel-time error, as a share of the mean")
+    handles = axes[0, 0].get_legend_handles_labels()
+    figure.legend(*handles, loc="outside lower center", ncols=5, title="points are labelled with ε")
     return figure
 
 
