@@ -60,10 +60,12 @@ class Answer:
         """Return the answer as a sentence, or the reason why there is none."""
         if self.refusal:
             return self.refusal
-        minutes, low, high = self.quantiles((probability,)).iloc[0] / 60
+        times_s = self.quantiles((probability,)).iloc[0]
+        unit, digits = ("minutes", 1) if times_s.iloc[0] >= 120 else ("seconds", 0)
+        time, low, high = (f"{t:,.{digits}f}" for t in times_s / (60 if digits else 1))
         return (
-            f"{probability:.0%} arrive within {minutes:,.1f} minutes "
-            f"({CONFIDENCE:.0%} interval {low:,.1f} to {high:,.1f})."
+            f"{100 * probability:g}% arrive within {time} {unit} "
+            f"({CONFIDENCE:.0%} interval {low} to {high})."
         )
 
 

@@ -27,7 +27,7 @@ class Choice:
     """The chosen passes, and why each trip that has none was left out.
 
     `passes` has the columns `trip`, `from_m`, `to_m`, `noise_m`, `share` (of the route followed),
-    `whole` and `time_s` (Unix seconds, when it was nearest the middle of the route).
+    `whole`, `turns` (on to it or off it part way) and `time_s` (Unix seconds, when it was nearest the middle of the route).
     """
 
     passes: pd.DataFrame
@@ -75,7 +75,7 @@ def choose_passes(matches: Matches, route: Route) -> Choice:
     midway = np.lexsort((np.abs(position - 0.5), member))[sightings.starts[:-1]]
     passes = (
         table[["trip", "from_m", "to_m", "noise_m"]]
-        .assign(share=share, whole=whole)[chosen]
+        .assign(share=share, whole=whole, turns=joins | leaves)[chosen]
         .assign(time_s=kept_s[midway])
     )
     return Choice(
@@ -95,14 +95,15 @@ def _useful_fixes(
     owner, position_m = expand(np.diff(found.starts))[0], found.position_m
     from_m = np.where(joins, found.table["from_m"], 0)[owner] - blur_m
     to_m = np.where(leaves, found.table["to_m"], length_m)[owner] + blur_m
-    before, after, same = position_m < from_m, position_m > to_m, np.diff(owner) == 0
-    before[:-1] &= before[1:] | ~same | joins[owner[1:]]
-    after[1:] &= after[:-1] | ~same | leaves[owner[1:]]
-    return ~before & ~after
+    before, after = position_m < from_m, position_m > to_m
+    # Cut by time: a later fix that noise threw back on to the route would make the trip seem slow.
+    earlier = pd.Series(after).groupby(owner).cumsum().to_numpy() - after
+    later = pd.Series(before[::-1]).groupby(owner[::-1]).cumsum().to_numpy()[::-1] - before
+    return (earlier + (after & leaves[owner]) == 0) & (later + (before & joins[owner]) == 0)
 
 
 def _limit(keep: Bools, owner: Ints, position: np.ndarray) -> Bools:
-    """Thin the passes that have too many fixes, keeping those nearest A and B and an even spread."""
+    """Thin any pass with too many fixes to those nearest A and B and an even spread."""
     rows = np.flatnonzero(keep)
     counts = np.bincount(owner[rows])
     step = expand(counts)[1]

@@ -69,29 +69,28 @@ def _paper(matches: Matches, route: Route, step: Step) -> tuple[pd.DataFrame, pd
 
 def _weighted_times(passes: pd.DataFrame) -> Answer:
     distribution = Distribution(passes["travel_time_s"], passes["weight"])
+    if not len(distribution):
+        refusal = "Too few trips: none moved along the route."
+        return Answer(distribution=distribution, band=bootstrap(distribution), refusal=refusal)
     cautions = ["The intervals allow for the number of trips, but not for the noise."]
     if len(distribution) < ENOUGH_PASSES:
         cautions.append(f"Only {len(distribution)} trips moved along the route.")
-    refusal = None if len(distribution) else "Too few trips: none moved along the route."
-    return Answer(
-        distribution=distribution,
-        band=bootstrap(distribution),
-        refusal=refusal,
-        cautions=tuple(cautions),
-    )
+    return Answer(distribution=distribution, band=bootstrap(distribution), cautions=tuple(cautions))
 
 
 def _check_on_map(matches: Matches) -> None:
-    """Refuse fixes of which none is near a road, saying whether swapped axes would explain it."""
-    released = matches.released
-    if not len(released) or (matches.link >= 0).any():
+    """Refuse fixes that miss the map, saying whether swapped axes would explain it."""
+    released, near = matches.released, matches.link >= 0
+    if not len(near) or near.mean() >= 0.1:
         return
-    sample = released.take_trips(np.arange(min(released.n_trips, 200)))
-    if (match(replace(sample, x=sample.y, y=sample.x), matches.network).link >= 0).any():
+    sample = released.take_trips(np.arange(0, released.n_trips, released.n_trips // 200 + 1))
+    if (match(replace(sample, x=sample.y, y=sample.x), matches.network).link >= 0).mean() > 0.2:
         raise InputError(
-            "No fix is near a road, but they would be with their two coordinates swapped. "
-            "Sanitize the traces again with --swap-xy."
+            f"{'Hardly any' if near.any() else 'No'} fix is near a road, but they would be with "
+            "their two coordinates swapped. Sanitize the traces again, adding or removing --swap-xy."
         )
+    if near.any():  # A small map within a large data set is no fault.
+        return
     x, y = matches.network.plane.from_metres(
         *np.median(matches.network.links.segments[:, :2], axis=0)
     )

@@ -59,7 +59,9 @@ class Matches:
             table[["trip_id", "time", "epsilon"]].assign(link=self.link, along_m=self.along_m),
             geometry=self.network.plane.unproject(shapely.points(*self.position_m())),
         )[self.link >= 0]
-        frame.attrs["dropped"] = self.released.dropped | {"not matched": len(table) - len(frame)}
+        frame.attrs["dropped"] = dict(self.released.dropped)
+        if len(frame) < len(table):
+            frame.attrs["dropped"]["not matched"] = len(table) - len(frame)
         return frame
 
 

@@ -102,7 +102,7 @@ def weigh(
 def end_places(position: Floats, variance: Floats) -> tuple[Floats, Floats]:
     """Return the mean and variance of where each pass began (or ended), given the others.
 
-    Trips often begin or end at the same few places, which would otherwise be mistaken for slow road.
+    Trips often begin or end at the same few places, which would otherwise look like slow road.
     This fits a mixture of normals through the noise (Bovy, Hogg and Roweis 2011).
     """
     # Planar Laplace noise is normal noise whose variance is itself gamma distributed.

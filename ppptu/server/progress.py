@@ -21,7 +21,9 @@ from ppptu.server.wander import regress
 # the route, of drift outside it and of relative rate; and each cell's pace.
 _MEAN_RATE, _SPREAD, _PACE = 0, slice(1, 5), slice(5, None)
 _USUAL_SPREAD = np.log([0.01, 0.02, 0.02, 0.04])
-_ROUNDS = 20
+_LEAST_SPREAD = np.log(1e-3)
+# The profile is held flat at first, until the spreads are of the right size.
+_ROUNDS, _SETTLING_ROUNDS = 24, 6
 _LEARNING_FIXES = 15_000
 # Real motion is smoother than Brownian, so the last fit trusts a pass's own fixes more than the
 # model says to. Calibrated once, for all routes: see docs/estimator.md.
@@ -31,7 +33,7 @@ _FREAK = 8.0
 
 @dataclass(frozen=True, eq=False)
 class Sightings:
-    """Fixes of passes: seconds from each pass's middle, and position and variance in routes.
+    """Fixes of passes: seconds from each pass's middle, and position and errors in routes.
 
     A pass `arrives` if its last fix is its trip's destination.
     """
@@ -85,8 +87,12 @@ def fit_rates(sightings: Sightings, *, even_pace: bool = False) -> Rates:
     for rounds_left in range(_ROUNDS, 0, -1):
         fit.sweep()
         scores = _tamed(fit.sweep())
-        if even_pace:
+        if even_pace or rounds_left > _ROUNDS - _SETTLING_ROUNDS:
             scores[:, _PACE] = 0
+        # Exact simulated trips would drive the wander to nothing, and the fit off its rails.
+        scores[:, _SPREAD] *= (fit.shared[_SPREAD] > _LEAST_SPREAD) | (
+            scores[:, _SPREAD].sum(axis=0) > 0
+        )
         step, scale_error = _step(scores, fit.shared)
         overshot = (scores @ step) @ (scores @ last) < 0
         stride = min(max(stride * (0.6 if overshot else 1.3), 0.25), 1, 3 * rounds_left / _ROUNDS)
@@ -171,6 +177,8 @@ def _tamed(scores: Floats) -> Floats:
 def _step(scores: Floats, shared: Floats) -> tuple[Floats, float]:
     """Return a scoring step (Berndt et al. 1974) for the shared parameters, and the scale error."""
     information = len(scores) * np.cov(scores.T)
+    # Far from the peak all passes agree, and their scatter understates the curvature.
+    information += np.diag(np.abs(scores.sum(axis=0)))
     centre = np.r_[shared[_MEAN_RATE], _USUAL_SPREAD, np.zeros(CELLS)]
     pull = scores.sum(axis=0) + information @ (shared - centre)
     # Log pace is taken to be a random walk, of the variances that the evidence prefers: one along

@@ -43,7 +43,8 @@ def recommended(matches: Matches, route: Route) -> tuple[pd.DataFrame, pd.DataFr
             answerer,
             scale_error=rates.scale_error,
             blur=moved_m / route.length_m if _among_other_roads(route, moved_m) else 0.0,
-            too_few_fixes=bool(sparse and np.median(extent) > 1.2),
+            sparse=sparse,
+            overruns=bool(np.median(extent) > 1.2),
         )
     weight = total_by(passes["trip"].to_numpy(), passes["weight"].to_numpy(), released.n_trips)
     columns = {"usable": choice.reasons == "", "reason": choice.reasons, "weight": weight}
@@ -57,7 +58,8 @@ class _Answerer:
     length_m: float
     scale_error: float = 0.0
     blur: float = 0.0
-    too_few_fixes: bool = False
+    sparse: bool = False
+    overruns: bool = False
 
     def __call__(self, passes: pd.DataFrame) -> Answer:
         if len(passes) < FEWEST_PASSES:
@@ -72,6 +74,7 @@ class _Answerer:
         )
         low_s, high_s = band.quantile([0.5, 0.8])
         vague = (high_s > _WIDEST_INTERVAL * low_s).any()
+        too_few_fixes = self.sparse and self.overruns
         along_m = np.linspace(0, self.length_m, 201)[1::2]
         entered, left = (
             np.searchsorted(np.sort(passes[end]), along_m) for end in ("from_m", "to_m")
@@ -81,8 +84,10 @@ class _Answerer:
         refusals = {
             f"Too much noise: {noise}. Use a larger ε or a longer route.": self.blur
             > _HOPELESS_NOISE,
+            f"Too much noise: {noise}, and few trips can be followed from end to end. Use a "
+            "larger ε.": self.blur > _ROUGH_NOISE and passes["turns"].mean() > 0.5,
             "Too few fixes: trips run well beyond the route, and their time on it cannot be told "
-            f"from the rest. Release {_FEWEST_FIXES} or more fixes a trip.": self.too_few_fixes,
+            f"from the rest. Release {_FEWEST_FIXES} or more fixes a trip.": too_few_fixes,
             f"Too few trips: fewer than three drove {unseen:.0%} of the route. Use more trips or a "
             "shorter route.": unseen > 0.25,
             "Too few trips for this much noise: the interval spans more than a factor of "
@@ -93,13 +98,15 @@ class _Answerer:
             f"Only {whole} of the {len(passes)} trips used were seen on the whole route; the rest "
             "are extended at their own pace.": whole < len(passes) / 2,
             f"Rough: {noise}. Trips on those may be counted, which the intervals do not allow "
-            "for.": _ROUGH_NOISE < self.blur <= _HOPELESS_NOISE,
+            "for.": self.blur > _ROUGH_NOISE,
+            f"Rough: with fewer than {_FEWEST_FIXES} fixes, a trip is taken to go the direct way "
+            "at an even pace.": self.sparse,
         }
-        return Answer(
-            distribution=distribution,
-            band=band,
-            refusal=next((text for text, applies in refusals.items() if applies), None),
-            cautions=tuple(text for text, applies in cautions.items() if applies),
+        answer = Answer(distribution=distribution, band=band)
+        if refused := [text for text, applies in refusals.items() if applies]:
+            return replace(answer, refusal=refused[0])
+        return replace(
+            answer, cautions=tuple(text for text, applies in cautions.items() if applies)
         )
 
 

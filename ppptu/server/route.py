@@ -1,5 +1,6 @@
 """The route from A to B whose travel time is wanted, as links of the network."""
 
+import warnings
 from itertools import pairwise
 
 import geopandas as gpd
@@ -86,7 +87,11 @@ class Route:
                 "Split it in two, or swap its ends if it runs against a one-way road."
             )
         if (uses > 1).any():
-            at_m = self.network.position_m(links[uses > 1][:1], np.zeros(1))
+            # The route is sure to pass the end of its first link, and the start of any other.
+            link = links[uses > 1][:1]
+            at_m = self.network.position_m(
+                link, self.network.links.length_m[link] * (link == self.links[0])
+            )
             x, y = self.network.plane.from_metres(*at_m)
             raise InputError(
                 f"The route loops: it drives the road at {x[0]:.5f}, {y[0]:.5f} twice, so a fix "
@@ -113,9 +118,17 @@ def _follow(
     network: Network, lines: np.ndarray, line: shapely.LineString
 ) -> tuple[Ints, float, float]:
     """Return the links under a drawn line, and the offsets of its two ends."""
-    if found := _trace(network, line):
-        return found
-    if _trace(network, line.reverse()):
+    forwards, backwards = _trace(network, line), _trace(network, line.reverse())
+    if forwards:
+        away_m = forwards[-1]
+        if backwards and away_m > 2 * backwards[-1] + 5:
+            warnings.warn(
+                f"The route is drawn against a one-way road, so the road {away_m:.0f} m beside it, "
+                "which runs its way, is used. Reverse the line if you meant the other direction.",
+                stacklevel=3,
+            )
+        return forwards[:3]
+    if backwards:
         raise InputError("The route runs against a one-way road. Reverse the line, or redraw it.")
     points = shapely.get_coordinates(line)
     if line.length / (len(points) - 1) > _SKETCH_M:
@@ -126,8 +139,11 @@ def _follow(
     )
 
 
-def _trace(network: Network, line: shapely.LineString) -> tuple[Ints, float, float] | None:
-    """Match a line as if it were a trip; None unless one unbroken path follows all of it."""
+def _trace(network: Network, line: shapely.LineString) -> tuple[Ints, float, float, float] | None:
+    """Match a line as if it were a trip: as `_follow`, then the typical distance from the line.
+
+    Return None unless one unbroken path follows all of it.
+    """
     along_m = np.linspace(0, line.length, int(line.length / _SAMPLE_M) + 2)
     points = shapely.get_coordinates(shapely.line_interpolate_point(line, along_m))
     x, y = network.plane.from_metres(*points.T)
@@ -150,7 +166,7 @@ def _trace(network: Network, line: shapely.LineString) -> tuple[Ints, float, flo
     if np.abs(np.diff(matches.along_m) - np.diff(along_m)).max() > _REACH_M:
         return None  # It went round a block to get past a one-way stretch.
     path = matches.paths
-    return path["link"].to_numpy(), path["from_m"].iloc[0], path["to_m"].iloc[-1]
+    return path["link"].to_numpy(), path["from_m"].iloc[0], path["to_m"].iloc[-1], np.median(away_m)
 
 
 def _join(network: Network, lines: np.ndarray, points: Floats) -> tuple[Ints, float, float]:
