@@ -8,8 +8,8 @@ one_road_epsilons: [0.01, 0.05]  # the paper's smallest, and one smaller; noise 
 # The real routes, each with its values of ε. A short route needs less noise than a long one.
 routes:
   freeway: [0.01, 0.03, 0.1]
-  city_street: [0.03, 0.1, 0.3]
-  chicago: [0.1, 0.3, 0.8]
+  city_street: [0.03, 0.1]
+  chicago: [0.1, 0.3]
 seed: 1  # arbitrary
 quick:
   trips: 40
