@@ -108,6 +108,10 @@ def _rows(log: Log, options: FixOptions) -> Rows:
     extras = _trace_columns(log, options) if isinstance(options, TraceOptions) else _epsilon(table)
     trip, person, has_trip_ids = _ids(log, options)
     if released and not has_trip_ids and not len(person.categories) and len(table):
+        if (empty := columns.find(table, "trip", options.trip_column)) is not None:
+            raise InputError(
+                f"its column {empty.name!r} is empty. Fill it, or name another with --trip-column."
+            )
         raise columns.missing(table, "the trip", "Name it with --trip-column.")
     groups = trip.codes.astype("int64") * (len(person.categories) + 1) + person.codes
     time_s, clock_change = read_times(_time_column(table, options), groups, options)

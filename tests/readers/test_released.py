@@ -94,3 +94,10 @@ def test_movingpandas_gets_its_time_zone_back():
     assert list(traces.time_s) == [moment.timestamp() for moment in time]
     assert (list(traces.trip_ids), list(traces.person_ids)) == (["trip"], ["ann"])
     assert list(traces.x) == [2.1, 2.2]
+
+
+def test_an_empty_trip_column_is_not_called_missing(tmp_path):
+    path = tmp_path / "fixes.csv"
+    path.write_text("trip_id,time,lon,lat,epsilon\n,1,2.3,48.8,0.1\n,2,2.3,48.8,0.1\n")
+    with pytest.raises(InputError, match="column 'trip_id' is empty"):
+        read_released(path)
