@@ -1,9 +1,14 @@
 """Types for the assignments in a notebook's `parameters` cell."""
 
+from dataclasses import fields
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo
+from pydantic import AfterValidator, BeforeValidator, Field, TypeAdapter, ValidationInfo
+
+from ppptu.errors import InputError
+from ppptu.read_options import RoadOptions, RouteOptions, TraceOptions
 
 
 class Located(str):
@@ -30,6 +35,22 @@ def _located(value: str, info: ValidationInfo) -> str:
     return Located(path)
 
 
+def _located_or_waypoints(value: str, info: ValidationInfo) -> str:
+    waypoints = ";" in value and not any(map(str.isalpha, value))
+    return value if waypoints else _located(value, info)
+
+
+def _keywords(options: Any, given: dict[str, Any]) -> dict[str, Any]:
+    """Give a reader's keywords their types, and check them as the reader will."""
+    types: dict[str, Any] = {option.name: option.type for option in fields(options)}
+    typed = {key: TypeAdapter(types.get(key, Any)).validate_python(v) for key, v in given.items()}
+    try:
+        options.of(typed)
+    except InputError as error:
+        raise ValueError(str(error).removesuffix(".")) from error
+    return typed
+
+
 Seed = Annotated[int, Field(ge=0)]
 Count = Annotated[int, Field(ge=1)]
 Positive = Annotated[float, Field(gt=0)]
@@ -37,6 +58,10 @@ NonNegative = Annotated[float, Field(ge=0)]
 Probability = Annotated[float, Field(ge=0, le=1)]
 Epsilon = Annotated[float, Field(gt=0, allow_inf_nan=True)]  # inf means no noise
 File = Annotated[str, AfterValidator(_located)]
+FileOrWaypoints = Annotated[str, AfterValidator(_located_or_waypoints)]
+TraceKeywords = Annotated[dict[str, Any], AfterValidator(partial(_keywords, TraceOptions))]
+RoadKeywords = Annotated[dict[str, Any], AfterValidator(partial(_keywords, RoadOptions))]
+RouteKeywords = Annotated[dict[str, Any], AfterValidator(partial(_keywords, RouteOptions))]
 
 Counts = Annotated[list[Count], BeforeValidator(_listed), AfterValidator(_distinct)]
 Positives = Annotated[list[Positive], BeforeValidator(_listed), AfterValidator(_distinct)]
