@@ -4,18 +4,21 @@ Each imports its own side of the privacy boundary when called, and leaves the ot
 """
 
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 import geopandas as gpd
 
 from ppptu import readers
 from ppptu.errors import InputError
-from ppptu.readers import sources
 
 if TYPE_CHECKING:
     from ppptu.server.answer import Estimate
     from ppptu.server.network import Network
     from ppptu.server.route import Route
+    from ppptu.study.choosing import Recommendation
 
 
 def read_traces(source: Any, **options: Any) -> gpd.GeoDataFrame:
@@ -34,9 +37,12 @@ def read_released(source: Any, **options: Any) -> gpd.GeoDataFrame:
     return readers.read_released(source, **options).to_geodataframe()
 
 
-def write_released(fixes: Any, path: str | os.PathLike[str]) -> None:
-    """Write the five released columns, and nothing else, as CSV, compressed CSV or Parquet."""
-    readers.write_released(readers.read_released(fixes), os.path.expanduser(path))  # noqa: PTH111
+def write_released(fixes: Any, path: str | os.PathLike[str], **options: Any) -> None:
+    """Write the five released columns, and nothing else, as CSV, compressed CSV or Parquet.
+
+    `fixes` and `options` are as for `read_released`.
+    """
+    readers.write_released(readers.read_released(fixes, **options), Path(path).expanduser())
 
 
 def sanitize(
@@ -105,6 +111,21 @@ def estimate(
     return server.estimate(released, as_route(route, roads), method=method, step=step)
 
 
+def choose_epsilon(
+    route: "Route", *, trips: int, goal: float, traces: Any = None, **settings: Any
+) -> "Recommendation":
+    """Find the smallest ε, and the best number of fixes, at which `trips` trips meet `goal`.
+
+    `goal` is the Wasserstein-1 error as a share of the mean travel time, such as 0.05. The study is
+    rehearsed on `traces` (as for `read_traces`), or else on trips simulated around `route`.
+    docs/reference.md lists the further `settings`.
+    """
+    from ppptu.study import choosing
+
+    traces = None if traces is None else readers.read_traces(traces)
+    return choosing.choose_epsilon(route, trips=trips, goal=goal, traces=traces, **settings)
+
+
 def as_network(roads: Any) -> "Network":
     """Prepare `roads`, unless they are prepared already."""
     from ppptu.server.network import Network
@@ -122,7 +143,16 @@ def as_route(route: Any, roads: Any, **options: Any) -> "Route":
         return route
     shape = readers.read_route(route, **options)  # First, as preparing the roads takes longer.
     network = as_network(roads)
-    if isinstance(route, str | os.PathLike) and os.path.exists(route):  # noqa: PTH110
-        with sources.about(route, "--route-"):
-            return Route(network, shape)
-    return Route(network, shape)
+    with naming(route):
+        return Route(network, shape)
+
+
+@contextmanager
+def naming(source: Any) -> Iterator[None]:
+    """Put the name of `source`, if it is a file or folder, before a complaint about its content."""
+    try:
+        yield
+    except InputError as error:
+        if isinstance(source, str | os.PathLike) and os.path.exists(source):  # noqa: PTH110
+            raise InputError(f"{os.fspath(source)}: {error}") from error
+        raise

@@ -1,6 +1,7 @@
 """Parse the command line and report failures. Only the standard library is imported here."""
 
 import argparse
+import io
 import math
 import os
 import re
@@ -17,8 +18,11 @@ from ppptu.read_options import FixOptions, RoadOptions, RouteOptions, TraceOptio
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command. Return 0, or 2 after printing one message about what went wrong."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # Not every terminal can show an ε.
     try:
-        args = parser().parse_args(_with_negative_routes(sys.argv[1:] if argv is None else argv))
+        words = sys.argv[1:] if argv is None else argv
+        args = parser().parse_args([_shielded(word) for word in words])
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: _say(f"warning: {message}")
             warnings.simplefilter("always", PrivacyWarning)
@@ -36,26 +40,29 @@ def main(argv: Sequence[str] | None = None) -> int:
         _say(f"error: {place}{error.strerror or error}. Check the path, its permissions and space.")
     except MemoryError:
         _say("error: Out of memory. Split the input, or give `estimate` a folder of Parquet files.")
-    except KeyboardInterrupt:
+    except (KeyboardInterrupt, SystemError) as error:
+        if not _interrupted(error):
+            raise
         _say("error: Interrupted. No output is half-written.")
     else:
         return 0
     return 2
 
 
+def _interrupted(error: BaseException | None) -> bool:
+    """Whether Ctrl-C caused `error`. In compiled code it comes out wrapped in a SystemError."""
+    while error is not None and not isinstance(error, KeyboardInterrupt):
+        error = error.__cause__ or error.__context__
+    return error is not None
+
+
 def _say(message: str) -> None:
     print(f"ppptu: {message}", file=sys.stderr)
 
 
-def _with_negative_routes(argv: Sequence[str]) -> list[str]:
-    """Join `--route -122.4,37.7;...` into one word, or argparse would take the value for a flag."""
-    words: list[str] = []
-    for word in argv:
-        if words[-1:] == ["--route"] and re.match(r"-[\d.]", word):
-            words[-1] += f"={word}"
-        else:
-            words.append(word)
-    return words
+def _shielded(word: str) -> str:
+    """Put a space before waypoints such as `-122.4,37.7;...`, which would pass for a flag."""
+    return f" {word}" if re.match(r"-[\d.][\d.eE+-]*,", word) else word
 
 
 class _Parser(argparse.ArgumentParser):
@@ -139,7 +146,8 @@ def _sanitize(command: _Parser) -> None:
     )
     add("--out", type=_path, required=True, metavar="FILE", help=".csv, .csv.gz or .parquet")
     add("--max-records", type=int, default=10, metavar="N", help="fixes kept a trip (default: 10)")
-    add("--thinning", choices=("even", "random"), default="even", help="(default: even)")
+    which = "how those fixes are chosen (default: even)"
+    add("--thinning", choices=("even", "random"), default="even", help=which)
     add("--seed", type=int, metavar="S", help="for experiments only: it can undo the noise")
     add("--person-cap", type=float, metavar="E", help="the most that one person spends in all")
     add(
@@ -155,7 +163,8 @@ def _estimate(command: _Parser) -> None:
     command.usage = "%(prog)s FIXES --roads ROADS --route ROUTE --out DIR [options]"
     add = command.add_argument
     _fixes_and_roads(command)
-    add("--route", required=True, help="a file with a line or points, or 'LON,LAT;LON,LAT;...'")
+    shape = "a file with a line or points, or 'LON,LAT;LON,LAT;...'"
+    add("--route", type=str.lstrip, required=True, help=shape)
     add("--out", type=_path, required=True, metavar="DIR", help="the folder for the results")
     add(
         "--method",
@@ -169,9 +178,13 @@ def _estimate(command: _Parser) -> None:
         help="how --method paper measures a step between fixes (default: euclidean)",
     )
     repeated: dict[str, Any] = {"action": "append", "default": []}
-    add("--within-min", type=_minutes, metavar="B", help="how likely within B minutes?", **repeated)
-    add("--sure", type=_probability, metavar="P", help="how long to be P sure?", **repeated)
-    add("--by", choices=("hour", "weekday"), help="also answer for each, in --timezone")
+    likely = "also say how likely arrival within B minutes is; may be repeated"
+    add("--within-min", type=_minutes, metavar="B", help=likely, **repeated)
+    sure = "also say how long to allow to be P sure, such as 0.95; may be repeated"
+    add("--sure", type=_probability, metavar="P", help=sure, **repeated)
+    add(
+        "--by", choices=("hour", "weekday"), help="also answer for each, by the clock of --timezone"
+    )
     _scheduler(command)
     command.reader_flags("reading the route", "route", RouteOptions)
 
@@ -192,13 +205,15 @@ def _reproduce(command: _Parser) -> None:
         help="a number, part of a name, or 'paper' (default: all but the template)",
     )
     _data(command)
-    add("--out", type=_path, default="results", metavar="DIR", help="(default: ./results)")
+    where = "the folder for the supplement (default: ./results)"
+    add("--out", type=_path, default="results", metavar="DIR", help=where)
     add("--quick", action="store_true", help="run small, to check that everything works")
     add("--params", type=_path, metavar="PATH", help="a YAML file of parameters, or a folder")
     add(
         "-p",
         "--parameter",
         nargs=2,
+        type=str.lstrip,
         action="append",
         default=[],
         metavar=("NAME", "VALUE"),

@@ -14,9 +14,11 @@ from ppptu.files import atomic, protect_inputs
 if TYPE_CHECKING:
     import pandas as pd
 
+    from ppptu.server.algorithm1 import Step
     from ppptu.server.network import Network
 
 _PEOPLE_SHOWN = 5
+_LONG_TRIP_S = 12 * 3600
 
 
 def sanitize(args: Namespace) -> None:
@@ -30,7 +32,8 @@ def sanitize(args: Namespace) -> None:
     if len({path.resolve() for path in outputs}) < len(outputs):
         raise InputError(f"{args.out} is named by --out and --person-totals. Give each its own.")
     suffix_of(args.out)
-    traces = read_traces(args.traces, **_options(args, "traces"))
+    options = _options(args, "traces")
+    traces = read_traces(args.traces, **options)
     if args.epsilon is None and traces.trip_epsilon is None:
         raise InputError(
             f"{args.traces} gives its trips no ε of their own. Give --epsilon, such as 0.3."
@@ -60,6 +63,13 @@ def sanitize(args: Namespace) -> None:
     if len(totals):
         _print_people(totals, listed=bool(args.person_totals))
     print(f"Wrote {' and '.join(map(str, outputs))}")
+    longest_s = (traces.time_s[traces.starts[1:] - 1] - traces.time_s[traces.starts[:-1]]).max()
+    if longest_s > _LONG_TRIP_S and not (options["split"] or options["gap_s"]):
+        warnings.warn(
+            f"The longest trip lasts {longest_s / 3600:,.0f} hours. If these are logs of many "
+            "trips, cut them with --split gap or --split stop.",
+            stacklevel=1,
+        )
 
 
 def _print_people(totals: "pd.DataFrame", *, listed: bool) -> None:
@@ -93,9 +103,11 @@ def estimate(args: Namespace) -> None:
         released, others = cluster.trips_on_route(
             args.fixes, route, scheduler=args.scheduler, **options
         )
-    step = args.step or "euclidean"
+    step: Step = args.step or "euclidean"
+    with api.naming(args.fixes):
+        found = estimate(released, route, method=args.method, step=step)
     result = results.Results(
-        estimate(released, route, method=args.method, step=step),
+        found,
         step=step,
         other_trips=others,
         roads_dropped=roads_dropped,
@@ -103,7 +115,7 @@ def estimate(args: Namespace) -> None:
         sure=tuple(args.sure),
         by=args.by,
         timezone=options["timezone"] or "UTC",
-        inputs={name: Path(getattr(args, name)).name for name in ("fixes", "roads", "route")},
+        inputs={role: _name(getattr(args, role)) for role in ("fixes", "roads", "route")},
     )
     written = results.write(result, args.out)
 
@@ -170,12 +182,15 @@ def _options(args: Namespace, reader: str) -> dict[str, Any]:
 
 
 def _network(args: Namespace) -> tuple["Network", dict[str, int]]:
-    from ppptu.readers import read_roads, sources
+    from ppptu.api import naming
+    from ppptu.readers import read_roads
     from ppptu.server.network import Network
+    from ppptu.threads import map_in_threads
 
     roads = read_roads(args.roads, **_options(args, "roads"))
-    with sources.about(args.roads, "--roads-"):
-        return Network(roads), roads.attrs["dropped"]
+    with naming(args.roads):
+        # Off the main thread, where Ctrl-C can crash numba as it hands back several arrays.
+        return map_in_threads(Network, [roads])[0], roads.attrs["dropped"]
 
 
 def _protect(outputs: list[Path], fixes: str, *others: str) -> None:
@@ -190,6 +205,11 @@ def _protect(outputs: list[Path], fixes: str, *others: str) -> None:
             raise InputError(
                 f"{output} would be read as part of {fixes} next time. Write it elsewhere."
             )
+
+
+def _name(path: str) -> str:
+    """Name an input without its folders, which a shared report should not show."""
+    return Path(path).name.encode(errors="replace").decode()
 
 
 def _count(number: int, one: str, many: str = "") -> str:

@@ -57,7 +57,7 @@ class Results:
     def summary(self) -> dict[str, Any]:
         """The contents of summary.json."""
         estimate = self.estimate
-        summary = {"format_version": FORMAT_VERSION} | estimate.summary()
+        summary: dict[str, Any] = {"format_version": FORMAT_VERSION} | estimate.summary()
         if self.other_trips:
             summary["trips"] += self.other_trips
             others = Counter({"did not come near the route": self.other_trips})
@@ -65,11 +65,7 @@ class Results:
             # Those rows are the other trips' own, and would be counted twice.
             summary["rows_dropped"] = dict(summary["rows_dropped"])
             summary["rows_dropped"].pop("in a trip that misses the route", None)
-            if estimate.trips.empty:
-                summary["cautions"].append(
-                    "No trip came near the route. Check that the fixes and the roads are for the "
-                    "same place, their CRS, and that the traces did not need --swap-xy."
-                )
+        summary["cautions"] += _off_the_map(estimate)
         return summary | {
             "roads_dropped": self.roads_dropped,
             "step": self.step if estimate.method == "paper" else None,
@@ -117,13 +113,31 @@ class Results:
         if self.by is None:
             return None
         answers = {} if self.estimate.refusal else self.estimate.by(self.by, timezone=self.timezone)
+        said = self.estimate.cautions
         rows = [
-            (period, *row, answer.refusal or "", " ".join(answer.cautions))
+            (
+                period,
+                *row,
+                answer.refusal or "",
+                " ".join(c for c in answer.cautions if c not in said),
+            )
             for period, answer in answers.items()
             for row in answer.quantiles(tuple(sorted({*PROBABILITIES, *self.sure}))).itertuples()
         ]
         numbers = ["probability", "travel_time_s", "low_s", "high_s"]
         return pd.DataFrame(rows, columns=[self.by, *numbers, "refusal", "cautions"])
+
+
+def _off_the_map(estimate: Estimate) -> list[str]:
+    """Caution against fixes that all but miss the map, which would pass for too few trips."""
+    near = estimate.matches.link >= 0
+    if len(near) and near.mean() >= 0.1:
+        return []
+    finding = f"Only {near.sum():,} of {len(near):,} fixes are near a road"
+    return [
+        f"{finding if len(near) else 'No trip came near the route'}. Check that the fixes and the "
+        "roads are for the same place, their CRS, and that the traces did not need --swap-xy."
+    ]
 
 
 def _records(table: pd.DataFrame) -> list[dict[str, float | None]]:

@@ -1,0 +1,106 @@
+"""The reference lists exactly what exists, and the tutorial works as typed."""
+
+import inspect
+import json
+import re
+import shutil
+import subprocess
+import sys
+from dataclasses import fields
+
+import pytest
+
+import ppptu
+from ppptu import cli, read_options
+from ppptu.datasets.locations import project_dir
+from ppptu.publish import results
+
+REFERENCE, TUTORIAL = (
+    (project_dir() / f"docs/{name}.md").read_text("utf-8") for name in ("reference", "tutorial")
+)
+(COMMANDS,) = (action.choices for action in cli.parser()._actions if action.dest == "command")
+
+
+def section(heading):
+    return re.search(rf"^#+ {re.escape(heading)}\n(.*?)(?=^#|\Z)", REFERENCE, re.M | re.S)[1]
+
+
+def listed(*headings, column=1):
+    """Return the code in one column of the tables under `headings`."""
+    rows = [row for h in headings for row in section(h).splitlines() if row.startswith("|")]
+    return [code for row in rows for code in re.findall("`(.+?)`", row.split("|")[column])]
+
+
+def blocks(language):
+    return re.findall(rf"^```{language}\n(.*?)^```", TUTORIAL, re.M | re.S)
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_each_command_lists_its_flags(command):
+    heading = f"`ppptu {command}`"
+    shared = re.findall(r"\(#reading-([\w-]+)\)", section(heading))
+    documented = listed(heading, *(f"Reading {name.replace('-', ' ')}" for name in shared))
+    flags = {flag for action in COMMANDS[command]._actions for flag in action.option_strings}
+    assert sorted(documented) == sorted(flags - {"-h", "--help"})
+
+
+def test_no_other_command_is_listed():
+    assert re.findall(r"^### `ppptu (\w+)`", REFERENCE, re.M) == list(COMMANDS)
+
+
+@pytest.mark.parametrize(
+    ("options", "headings"),
+    [
+        (read_options.TraceOptions, ["Reading fixes", "Reading traces"]),
+        (read_options.RoadOptions, ["Reading roads"]),
+        (read_options.RouteOptions, ["Reading the route"]),
+    ],
+)
+def test_each_flag_stands_beside_its_keyword(options, headings):
+    documented = dict(zip(listed(*headings), listed(*headings, column=2), strict=True))
+    assert documented == {option.metadata["flag"]: option.name for option in fields(options)}
+
+
+def test_the_public_names_are_listed_with_their_arguments():
+    entries = dict(e.partition("(")[::2] for e in listed("Functions", "Classes", "Exceptions"))
+    assert sorted(entries) == sorted(ppptu.__all__)
+    for name, arguments in entries.items():
+        if arguments:
+            parameters = inspect.signature(getattr(ppptu, name)).parameters
+            assert re.findall(r"\w+", arguments) == list(parameters), name
+
+
+def test_the_listed_members_of_an_estimate_exist():
+    members = {entry.partition("(")[0] for entry in listed("Members of `Estimate`")}
+    existing = {*dir(ppptu.Estimate), *(field.name for field in fields(ppptu.Estimate))}
+    assert {"refusal", "by"} < members <= existing
+
+
+def test_the_result_files_are_listed_with_their_version():
+    assert sorted(listed("The result folder")) == sorted(results.FILES)
+    assert f"format version {results.FORMAT_VERSION}." in section("The result folder")
+
+
+@pytest.mark.skipif(not shutil.which("sh"), reason="the tutorial's commands need a POSIX shell")
+def test_the_tutorial_works_as_typed(tmp_path):
+    (tmp_path / "data").symlink_to(project_dir() / "data")
+    script = 'ppptu() { "$0" -m ppptu "$@"; }\n' + "".join(blocks("sh"))
+    for command in (
+        ["sh", "-ec", script, sys.executable],
+        [sys.executable, "-c", *blocks("python")],
+    ):
+        done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+        assert done.returncode == 0, done.stderr
+        assert "warning" not in done.stderr.lower()
+        if command[0] == "sh":
+            printed = done.stdout
+    for shown in blocks("text"):
+        assert re.sub(r"\d+", "0", shown) in re.sub(r"\d+", "0", printed)
+    for path in re.findall(r"`(results/\S+)`", TUTORIAL):
+        assert (tmp_path / path).exists()
+    there, back = (
+        json.loads((tmp_path / f"results/tutorial/{name}/summary.json").read_text())
+        for name in ("avenue", "back")
+    )
+    assert back["refusal"] and not there["refusal"]
+    assert sorted(listed("Keys of `summary.json`")) == sorted(there) == sorted(back)
