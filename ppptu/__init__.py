@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from ppptu.api import (
-        choose_epsilon,
         estimate,
         match,
         read_released,
@@ -29,6 +28,7 @@ if TYPE_CHECKING:
     from ppptu.server.distribution import Distribution
     from ppptu.server.network import Network
     from ppptu.server.route import Route
+    from ppptu.study.choosing import choose_epsilon
 
 __all__ = [
     "Distribution",
@@ -53,13 +53,14 @@ __all__ = [
 ]
 
 _HOMES = {
-    "api": "choose_epsilon estimate match read_released read_traces sanitize write_released",
+    "api": "estimate match read_released read_traces sanitize write_released",
     "errors": "InputError MissingDataError MissingExtraError PpptuError PrivacyWarning",
     "readers": "read_roads read_route to_trajectories",
     "server.answer": "Estimate",
     "server.distribution": "Distribution",
     "server.network": "Network",
     "server.route": "Route",
+    "study.choosing": "choose_epsilon",
 }
 
 

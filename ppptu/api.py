@@ -18,7 +18,6 @@ if TYPE_CHECKING:
     from ppptu.server.answer import Estimate
     from ppptu.server.network import Network
     from ppptu.server.route import Route
-    from ppptu.study.choosing import Recommendation
 
 
 def read_traces(source: Any, **options: Any) -> gpd.GeoDataFrame:
@@ -109,21 +108,6 @@ def estimate(
 
     released = readers.read_released(fixes, **options)
     return server.estimate(released, as_route(route, roads), method=method, step=step)
-
-
-def choose_epsilon(
-    route: "Route", *, trips: int, goal: float, traces: Any = None, **settings: Any
-) -> "Recommendation":
-    """Find the smallest ε, and the best number of fixes, at which `trips` trips meet `goal`.
-
-    `goal` is the Wasserstein-1 error as a share of the mean travel time, such as 0.05. The study is
-    rehearsed on `traces` (as for `read_traces`), or else on trips simulated around `route`.
-    docs/reference.md lists the further `settings`.
-    """
-    from ppptu.study import choosing
-
-    traces = None if traces is None else readers.read_traces(traces)
-    return choosing.choose_epsilon(route, trips=trips, goal=goal, traces=traces, **settings)
 
 
 def as_network(roads: Any) -> "Network":
