@@ -11,7 +11,7 @@ from ppptu.fixes import Floats, Ints
 _OPTIONS: dict[str, Any] = {"cache": True, "nogil": True, "error_model": "numpy"}
 compiled = numba.njit(**_OPTIONS)
 # For loops that allocate nothing. Counting references to shared arrays would have cores contend.
-compiled_in_place = numba.njit(**dict(_OPTIONS, _nrt=False))
+compiled_in_place = numba.njit(_nrt=False, **_OPTIONS)  # type: ignore[call-overload]
 
 
 def starts_of(counts: Ints) -> Ints:

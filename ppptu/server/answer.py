@@ -114,7 +114,7 @@ class Estimate(Answer):
                 f"{timezone!r} is not a time zone. Give one such as Europe/Paris."
             ) from error
         local = pd.to_datetime(self.passes["time_s"], unit="s", utc=True).dt.tz_convert(zone)
-        groups = self.passes.groupby(getattr(local.dt, period))
+        groups = self.passes.groupby(local.dt.hour if period == "hour" else local.dt.day_of_week)
         return {
             _WEEKDAYS[key] if period == "weekday" else int(key): self._answer(group)
             for key, group in groups

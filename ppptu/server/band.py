@@ -52,4 +52,6 @@ def bootstrap(distribution: Distribution) -> Band:
     levels = np.array(
         [np.cumsum(weights * rng.exponential(size=len(weights)))[kept] for _ in range(DRAWS)]
     )
-    return Band(times_s[kept], levels / levels[:, -1:])
+    # Each time twice, at the foot and the top of its step, as in the distribution itself.
+    steps = np.pad((levels / levels[:, -1:]).repeat(2, axis=1)[:, :-1], ((0, 0), (1, 0)))
+    return Band(times_s[kept].repeat(2), steps)

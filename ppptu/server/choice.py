@@ -27,7 +27,8 @@ class Choice:
     """The chosen passes, and why each trip that has none was left out.
 
     `passes` has the columns `trip`, `from_m`, `to_m`, `noise_m`, `share` (of the route followed),
-    `whole`, `turns` (on to it or off it part way) and `time_s` (Unix seconds, when it was nearest the middle of the route).
+    `whole`, `turns` (on to it or off it part way) and `time_s` (Unix seconds, when
+    it was nearest the middle of the route).
     """
 
     passes: pd.DataFrame

@@ -34,7 +34,7 @@ def deconvolve(
     likelihood /= np.diff(-1 / edges_s) * edges_s[_CELLS // 2]
     basis, roughness, base = _basis(z)
     # With the floor, a rate that fits no cell says nothing.
-    problem = _Problem(likelihood + 1e-6, basis, base)
+    problem = _Problem(likelihood + 1e-15, basis, base)
 
     fits, evidence, theta = [], [], np.zeros(basis.shape[1])
     for variance in np.logspace(-3, 0.5, 8):
@@ -91,8 +91,8 @@ def _basis(z: Floats) -> tuple[Floats, Floats, Floats]:
     splines = interpolate.BSpline.design_matrix(u, u[0] + step * np.arange(-3, _SPLINES + 1), 3)
     bends = np.diff(np.eye(_SPLINES), 2, axis=0)
     roughness = np.pad(bends.T @ bends / step**3 / 30 + 1e-3 * np.eye(_SPLINES), (2, 0))
-    # A parabola that straightens far out: a few very slow trips should not widen the middle.
-    bowl = 16 * (np.sqrt(1 + centre**2 / 16) - 1)
+    # A parabola that levels off far out: a few very slow trips should not widen the middle.
+    bowl = 20 * np.tanh(0.8 * (np.sqrt(1 + centre**2 / 16) - 1))
     columns = [4 * np.tanh(centre / 4), bowl, splines.toarray()]
     return np.column_stack(columns), roughness, np.log(np.diff(z)) - bowl
 

@@ -87,7 +87,7 @@ def _check_on_map(matches: Matches) -> None:
     if (match(replace(sample, x=sample.y, y=sample.x), matches.network).link >= 0).mean() > 0.2:
         raise InputError(
             f"{'Hardly any' if near.any() else 'No'} fix is near a road, but they would be with "
-            "their two coordinates swapped. Sanitize the traces again, adding or removing --swap-xy."
+            "their two coordinates swapped. Sanitize again, adding or removing --swap-xy."
         )
     if near.any():  # A small map within a large data set is no fault.
         return

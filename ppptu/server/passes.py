@@ -63,7 +63,8 @@ def find_passes(matches: Matches, route: Route) -> Passes:
     gap_m = enter_m[1:] - leave_m[:-1]
     new = np.ones(len(trip), bool)
     new[1:] = (np.diff(trip) != 0) | (gap_m < -1) | (seen_away & (gap_m > 1))
-    new[1:] |= np.abs(np.diff(shift_m)) > 0.2 * gap_m + SLACK_M + 2 * noise_m[trip[1:]]
+    # Twice the slack: a car that waits at a junction can be matched up a side road and back.
+    new[1:] |= np.abs(np.diff(shift_m)) > 0.2 * gap_m + 2 * (SLACK_M + noise_m[trip[1:]])
     first = np.flatnonzero(new)
     last = np.r_[first[1:], len(trip)][: len(first)] - 1
 

@@ -7,7 +7,7 @@ are fitted to them by maximum likelihood. Expectation propagation (Minka 2001) d
 Laplace noise and the bends in the profile: it stands a normal *site* in for each fix.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations_with_replacement
 
 import numpy as np
@@ -21,7 +21,9 @@ from ppptu.server.wander import regress
 # the route, of drift outside it and of relative rate; and each cell's pace.
 _MEAN_RATE, _SPREAD, _PACE = 0, slice(1, 5), slice(5, None)
 _USUAL_SPREAD = np.log([0.01, 0.02, 0.02, 0.04])
-_LEAST_SPREAD = np.log(1e-3)
+# The steps judge curvature by scatter, of which exact simulated fixes have none. So while the
+# shared parameters are learned, fixes are blurred to at least this share of the route.
+_LEAST_BLUR = 0.005
 # The profile is held flat at first, until the spreads are of the right size.
 _ROUNDS, _SETTLING_ROUNDS = 24, 6
 _LEARNING_FIXES = 15_000
@@ -76,9 +78,12 @@ class Rates:
 def fit_rates(sightings: Sightings, *, even_pace: bool = False) -> Rates:
     """Learn the shared parameters from an even sample of the passes, then fit every pass.
 
-    With `even_pace`, the profile is taken to be flat.
+    With `even_pace`, the profile is taken to be flat and trips not to wander.
     """
     sample = sightings.every(-(-len(sightings.time_s) // _LEARNING_FIXES))
+    extra = np.maximum(_LEAST_BLUR**2 - sample.variance, 0)
+    blurred = np.random.default_rng(0).normal(sample.position, np.sqrt(extra))
+    sample = replace(sample, position=blurred, variance=sample.variance + extra)
     owner, size = sample.owner, len(sample.starts) - 1
     swing = total_by(owner, sample.time_s * sample.position, size)
     start_hz = max(float(np.median(swing / total_by(owner, sample.time_s**2, size))), 1e-5)
@@ -89,18 +94,14 @@ def fit_rates(sightings: Sightings, *, even_pace: bool = False) -> Rates:
         scores = _tamed(fit.sweep())
         if even_pace or rounds_left > _ROUNDS - _SETTLING_ROUNDS:
             scores[:, _PACE] = 0
-        # Exact simulated trips would drive the wander to nothing, and the fit off its rails.
-        scores[:, _SPREAD] *= (fit.shared[_SPREAD] > _LEAST_SPREAD) | (
-            scores[:, _SPREAD].sum(axis=0) > 0
-        )
         step, scale_error = _step(scores, fit.shared)
         overshot = (scores @ step) @ (scores @ last) < 0
         stride = min(max(stride * (0.6 if overshot else 1.3), 0.25), 1, 3 * rounds_left / _ROUNDS)
         fit.move(stride * step)
         last = step
-    if size < len(sightings.starts) - 1:
-        fit = _Fit(sightings, fit.shared)
-    fit.shared[_SPREAD.start] += np.log(_FINAL_WANDER)
+    fit = _Fit(sightings, fit.shared)
+    # Two or three fixes cannot tell wander from pace, and too much would narrow the distribution.
+    fit.shared[_SPREAD] += np.log([1e-3, 1e-3, 1e-3, 1] if even_pace else [_FINAL_WANDER, 1, 1, 1])
     for _ in range(6):
         fit.sweep()
     return Rates(fit.rate_hz, fit.error_hz, scale_error, fit.profile)

@@ -71,6 +71,7 @@ def test_positions_on_the_route(network_of, route_of):
 
 
 @both_forms
+@pytest.mark.filterwarnings("ignore:The route is drawn against")
 def test_the_carriageway_that_leads_to_b_is_chosen_over_a_nearer_one(
     network_of, route_of, waypoints
 ):
