@@ -16,6 +16,9 @@ from ppptu.server.distribution import Distribution
 
 _CELLS = 300
 _SPLINES = 24
+# Errors as shares and widths of normals. Laplace noise and faulty matches give them long tails,
+# which would otherwise be read as a few extremely slow trips.
+_ERROR_MIX = ((0.9, 0.9), (0.095, 1.5), (0.005, 4.0))
 # Calibrated on simulated trips so that intervals cover; docs/estimator.md says how.
 _SCALE_DOUBT, _SPREAD_DOUBT = 1.4, 0.12
 
@@ -25,12 +28,13 @@ def deconvolve(
 ) -> tuple[Distribution, Band]:
     """Return the distribution of travel time, with weights that sum to `total`, and its band.
 
-    `rate_hz` are 1 / travel time, measured with normal errors of deviation `error_hz`, and all
+    `rate_hz` are 1 / travel time, measured with errors of deviation `error_hz`, and all
     with a common relative error `scale_error`. The band is a weighted-likelihood bootstrap with
     the penalty perturbed too, so it allows for sampling, noise and smoothing.
     """
     z, edges_s = _cells(rate_hz, error_hz)
-    likelihood = -np.diff(special.ndtr((1 / edges_s - rate_hz[:, None]) / error_hz[:, None]))
+    off = (1 / edges_s - rate_hz[:, None]) / error_hz[:, None]
+    likelihood = -np.diff(sum(share * special.ndtr(off / width) for share, width in _ERROR_MIX))
     likelihood /= np.diff(-1 / edges_s) * edges_s[_CELLS // 2]
     basis, roughness, base = _basis(z)
     # With the floor, a rate that fits no cell says nothing.
@@ -76,8 +80,9 @@ def _cells(rate_hz: Floats, error_hz: Floats) -> tuple[Floats, Floats]:
     deviation = np.sqrt(max(seen**2 - np.median(error_hz) ** 2, seen**2 / 4)) / middle
     deviation = np.clip(deviation, 0.01, 0.5)
     # Far enough for the fastest and the slowest trip that is measured well enough to be believed.
-    slowest = np.clip((rate_hz + 2 * error_hz).min() / middle, 1 / 50, 1)
-    fastest = np.clip((rate_hz - 2 * error_hz).max() / middle, 1, 10)
+    believed = rate_hz > 3 * error_hz
+    slowest = max((rate_hz + 2 * error_hz).min(where=believed, initial=middle) / middle, 1 / 50)
+    fastest = np.clip((rate_hz - 4 * error_hz).max() / middle, 1, 10)
     left, right = np.arcsinh(np.maximum(np.abs(np.log([fastest, slowest])) / deviation + 1, 4.5))
     z = np.sinh(np.linspace(-left, right, _CELLS + 1))
     return z, np.exp(z * deviation) / middle

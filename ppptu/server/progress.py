@@ -20,6 +20,7 @@ from ppptu.server.wander import regress
 # The shared parameters, all logarithms: the mean rate; the variances of wander inside and outside
 # the route, of drift outside it and of relative rate; and each cell's pace.
 _MEAN_RATE, _SPREAD, _PACE = 0, slice(1, 5), slice(5, None)
+_RATE_SPREAD = 4
 _USUAL_SPREAD = np.log([0.01, 0.02, 0.02, 0.04])
 # The steps judge curvature by scatter, of which exact simulated fixes have none. So while the
 # shared parameters are learned, fixes are blurred to at least this share of the route.
@@ -102,6 +103,8 @@ def fit_rates(sightings: Sightings, *, even_pace: bool = False) -> Rates:
     fit = _Fit(sightings, fit.shared)
     # Two or three fixes cannot tell wander from pace, and too much would narrow the distribution.
     fit.shared[_SPREAD] += np.log([1e-3, 1e-3, 1e-3, 1] if even_pace else [_FINAL_WANDER, 1, 1, 1])
+    # Sites hold only near the rates that they were fitted at, so let each pass find its own.
+    fit.shared[_RATE_SPREAD] = max(fit.shared[_RATE_SPREAD], np.log(0.1))
     for _ in range(6):
         fit.sweep()
     return Rates(fit.rate_hz, fit.error_hz, scale_error, fit.profile)

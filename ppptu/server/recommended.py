@@ -22,6 +22,8 @@ _FEWEST_FIXES = 4
 # Limits on the mean displacement of a fix, as a share of the route, among other roads. Past the
 # first, errors of matching outgrow the intervals; past the second, they swamp the answer.
 _ROUGH_NOISE, _HOPELESS_NOISE = 0.08, 0.23
+# On a lone road they do so only once a trip's direction is in doubt.
+_HOPELESS_ALONE = 0.35
 # The most that the interval of the median or the 80th percentile may span, as high over low.
 _WIDEST_INTERVAL = 1.5
 
@@ -42,7 +44,8 @@ def recommended(matches: Matches, route: Route) -> tuple[pd.DataFrame, pd.DataFr
         answerer = replace(
             answerer,
             scale_error=rates.scale_error,
-            blur=moved_m / route.length_m if _among_other_roads(route, moved_m) else 0.0,
+            blur=moved_m / route.length_m,
+            crowded=_among_other_roads(route, moved_m),
             sparse=sparse,
             overruns=bool(np.median(extent) > 1.2),
         )
@@ -58,6 +61,7 @@ class _Answerer:
     length_m: float
     scale_error: float = 0.0
     blur: float = 0.0
+    crowded: bool = False
     sparse: bool = False
     overruns: bool = False
 
@@ -80,12 +84,14 @@ class _Answerer:
             np.searchsorted(np.sort(passes[end]), along_m) for end in ("from_m", "to_m")
         )
         unseen, whole = np.mean(entered - left < 3), passes["whole"].sum()
-        noise = f"fixes move {self.blur:.0%} of the route's length on average, among other roads"
+        noise = f"fixes move {self.blur:.0%} of the route's length on average"
+        noise += ", among other roads" if self.crowded else ""
+        hopeless = self.blur > (_HOPELESS_NOISE if self.crowded else _HOPELESS_ALONE)
+        rough = self.crowded and self.blur > _ROUGH_NOISE
         refusals = {
-            f"Too much noise: {noise}. Use a larger ε or a longer route.": self.blur
-            > _HOPELESS_NOISE,
+            f"Too much noise: {noise}. Use a larger ε or a longer route.": hopeless,
             f"Too much noise: {noise}, and few trips can be followed from end to end. Use a "
-            "larger ε.": self.blur > _ROUGH_NOISE and passes["turns"].mean() > 0.5,
+            "larger ε.": rough and passes["turns"].mean() > 0.5,
             "Too few fixes: trips run well beyond the route, and their time on it cannot be told "
             f"from the rest. Release {_FEWEST_FIXES} or more fixes a trip.": too_few_fixes,
             f"Too few trips: fewer than three drove {unseen:.0%} of the route. Use more trips or a "
@@ -98,7 +104,7 @@ class _Answerer:
             f"Only {whole} of the {len(passes)} trips used were seen on the whole route; the rest "
             "are extended at their own pace.": whole < len(passes) / 2,
             f"Rough: {noise}. Trips on those may be counted, which the intervals do not allow "
-            "for.": self.blur > _ROUGH_NOISE,
+            "for.": rough,
             f"Rough: with fewer than {_FEWEST_FIXES} fixes, a trip is taken to go the direct way "
             "at an even pace.": self.sparse,
         }

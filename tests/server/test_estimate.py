@@ -97,7 +97,8 @@ def test_trips_on_other_roads_give_no_answer(method, other):
         ({"trips": 9}, 0.8, "Too few trips: 9 drove"),
         ({"trips": 200, "roads": 3}, 0.01, "Too much noise"),
         ({"trips": 100, "route_length_m": 12_000}, 0.8, "fewer than three drove"),
-        ({"trips": 20}, 0.005, "Too few trips"),
+        ({"trips": 200}, 0.01, "Too much noise: fixes move 42% of the route's length on average."),
+        ({"trips": 12, "route_length_m": 8000}, 0.008, "Too few trips"),
     ],
 )
 def test_weak_data_is_refused_with_the_reason(options, epsilon, reason):
@@ -151,3 +152,8 @@ def test_a_line_drawn_against_its_carriageway_warns(network_of, route_of):
     with pytest.warns(UserWarning, match="20 m beside it"):
         route = route_of(network, (1900, 0), (100, 0))
     assert route.line_m.coords[0] == pytest.approx((1900, 20))
+
+
+def test_two_noisy_fixes_do_not_invent_very_slow_trips():
+    scenario = parallel_roads(seed=2)
+    assert error(run(scenario, 0.01, 2), scenario.true_times_s) < 0.02

@@ -27,6 +27,7 @@ def test_k_eff_on_a_freeway_survives_the_noise(real_data):
     for epsilon in (np.inf, 0.3, 0.05):
         released = perturb(fares, epsilon=epsilon, rng=np.random.default_rng(1))
         k_eff[epsilon] = algorithm1(match(released, freeway.network), freeway.route)["weight"].sum()
+    print("K_eff by ε:", {epsilon: round(value) for epsilon, value in k_eff.items()})
     # Accepting every fix in a corridor along the route gives about 490.
     assert k_eff[np.inf] == pytest.approx(490, rel=0.15)
     assert 0.90 <= k_eff[0.3] / k_eff[np.inf] <= 1.1
@@ -43,5 +44,8 @@ def test_routes_really_driven_are_recovered_from_a_fix_every_10_s(real_data):
         scores = path_scores(true, match(perturb(sparse, epsilon=np.inf), network).paths)
         rows.append((scores["recovered"], scores["wrong"], covered_m(true)))
     recovered, wrong, length_m = np.transpose(rows)
+    print(
+        "Recovered, wrong:", np.average([recovered, wrong], 1, length_m), "worst:", recovered.min()
+    )
     assert np.average(recovered, weights=length_m) >= 0.95
     assert np.average(wrong, weights=length_m) <= 0.05
