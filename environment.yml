@@ -27,6 +27,7 @@ dependencies:
   - scipy>=1.13
   - seaborn>=0.13
   - shapely>=2.1
+  - threadpoolctl>=3.5
   - tqdm>=4.66
   - pip
   - pip:

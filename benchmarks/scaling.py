@@ -193,9 +193,13 @@ def start_up(work: Workload, repeats: int) -> Iterator[str]:
 
 def whole_paper(work: Workload, repeats: int) -> Iterator[str]:
     with tempfile.TemporaryDirectory() as scratch:
-        arguments = ("reproduce", "--data", str(work.data_dir), "--out", f"{scratch}/out")
+        arguments = ("reproduce", "paper", "--data", str(work.data_dir), "--out", f"{scratch}/out")
         total_s = _command_s(1, "ppptu", *arguments, PPPTU_CACHE=f"{scratch}/cache")
     data = "real" if locations.is_available("taxis", work.data_dir) else "stand-in"
-    row = [f"`ppptu reproduce`, {data} taxis", f"{total_s:.0f}", verdict(total_s < 300, "< 300 s")]
+    row = [
+        f"`ppptu reproduce paper`, {data} taxis",
+        f"{total_s:.0f}",
+        verdict(total_s < 300, "< 300 s"),
+    ]
     title = f"The whole paper from an empty cache, on {cores()} cores"
     yield table(title, ["", "Wall clock, s", "Target"], [row])

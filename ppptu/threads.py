@@ -2,9 +2,12 @@
 
 import os
 import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from typing import TypeVar
+
+from threadpoolctl import threadpool_limits
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -16,14 +19,33 @@ def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+def _in_pool() -> bool:
+    return threading.current_thread().name.startswith(_PREFIX)
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """Keep linear algebra on its caller's core.
+
+    Our matrices are small, and threads that spin waiting for them slow everything else severalfold.
+    Results then do not depend on the number of cores either.
+    """
+    if _in_pool():  # The limit is the whole process's, and the pool's owner holds it.
+        yield
+        return
+    with threadpool_limits(1, user_api="blas"):
+        yield
+
+
 def map_in_threads(
     function: Callable[[Item], Result], items: Iterable[Item], workers: int | None = None
 ) -> list[Result]:
     """Apply `function` to `items`, in order. A call from inside another stays in its thread."""
-    if workers == 1 or threading.current_thread().name.startswith(_PREFIX):
+    if workers == 1 or _in_pool():
         return [function(item) for item in items]
     pool = ThreadPoolExecutor(workers or cores(), thread_name_prefix=_PREFIX)
     try:
-        return list(pool.map(function, items))
+        with one_blas_thread():
+            return list(pool.map(function, items))
     finally:
         pool.shutdown(cancel_futures=True)

@@ -13,6 +13,7 @@ from scipy import interpolate, special
 from ppptu.fixes import Floats
 from ppptu.server.band import DRAWS, Band
 from ppptu.server.distribution import Distribution
+from ppptu.threads import one_blas_thread
 
 _CELLS = 300
 _SPLINES = 24
@@ -23,6 +24,7 @@ _ERROR_MIX = ((0.9, 0.9), (0.095, 1.5), (0.005, 4.0))
 _SCALE_DOUBT, _SPREAD_DOUBT = 1.4, 0.12
 
 
+@one_blas_thread()
 def deconvolve(
     rate_hz: Floats, error_hz: Floats, *, scale_error: float = 0.0, total: float = 1.0
 ) -> tuple[Distribution, Band]:

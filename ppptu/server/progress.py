@@ -16,6 +16,7 @@ from ppptu.arrays import expand, starts_of, total_by
 from ppptu.fixes import Bools, Floats, Ints
 from ppptu.server.profile import CELLS, EDGES, Profile, end_places, weigh
 from ppptu.server.wander import regress
+from ppptu.threads import one_blas_thread
 
 # The shared parameters, all logarithms: the mean rate; the variances of wander inside and outside
 # the route, of drift outside it and of relative rate; and each cell's pace.
@@ -76,6 +77,7 @@ class Rates:
     profile: Profile
 
 
+@one_blas_thread()
 def fit_rates(sightings: Sightings, *, even_pace: bool = False) -> Rates:
     """Learn the shared parameters from an even sample of the passes, then fit every pass.
 
