@@ -32,6 +32,8 @@ _LEARNING_FIXES = 15_000
 # Real motion is smoother than Brownian, so the last fit trusts a pass's own fixes more than the
 # model says to. Calibrated once, for all routes: see docs/estimator.md.
 _FINAL_WANDER = 0.3
+# Stops are not Brownian either, so the mean is in doubt by this share of the wander's deviation.
+_WANDER_BIAS = 0.05
 _FREAK = 8.0
 
 
@@ -102,6 +104,7 @@ def fit_rates(sightings: Sightings, *, even_pace: bool = False) -> Rates:
         stride = min(max(stride * (0.6 if overshot else 1.3), 0.25), 1, 3 * rounds_left / _ROUNDS)
         fit.move(stride * step)
         last = step
+    scale_error = np.hypot(scale_error, _WANDER_BIAS * np.exp(fit.shared[_SPREAD][0] / 2))
     fit = _Fit(sightings, fit.shared)
     # Two or three fixes cannot tell wander from pace, and too much would narrow the distribution.
     fit.shared[_SPREAD] += np.log([1e-3, 1e-3, 1e-3, 1] if even_pace else [_FINAL_WANDER, 1, 1, 1])
