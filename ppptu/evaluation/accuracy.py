@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from ppptu.arrays import expand
 from ppptu.device import perturb
 from ppptu.fixes import Traces
 from ppptu.server.distribution import Distribution
@@ -23,13 +22,12 @@ def interpolated_times_s(matches: Matches, route: Route) -> pd.Series:
     """
     passes = find_passes(matches, route)
     table, position_m = passes.table, passes.position_m
-    owner, time_s = expand(np.diff(passes.starts))[0], matches.released.time_s[passes.fix]
+    owner, time_s = passes.owner, matches.released.time_s[passes.fix]
     ends_s = np.full((2, len(table)), np.nan)
+    reach = pd.Series(position_m).groupby(owner)
+    lowest, highest = reach.min().to_numpy(), reach.max().to_numpy()
     for end, end_m in enumerate((0, route.length_m)):
         # A record may begin at A or end at B, within GPS error.
-        lowest, highest = (
-            pd.Series(position_m).groupby(owner).agg(f).to_numpy() for f in ("min", "max")
-        )
         target_m = np.clip(end_m, lowest + 1e-6, highest)[owner[1:]]
         crosses = (
             (np.diff(owner) == 0) & (position_m[:-1] < target_m) & (position_m[1:] >= target_m)

@@ -48,7 +48,7 @@ def choose_passes(matches: Matches, route: Route) -> Choice:
         (~late & ~early).to_numpy(),
     )
 
-    owner, time_s = expand(np.diff(found.starts))[0], matches.released.time_s[found.fix]
+    owner, time_s = found.owner, matches.released.time_s[found.fix]
     noise_m = 1 / matches.released.epsilon[found.fix]
     keep = _useful_fixes(found, joins, leaves, _BLUR * noise_m, length_m)
     timed = total_by(owner, keep, len(table)) >= 2
@@ -93,7 +93,7 @@ def _useful_fixes(
 
     The limits lie `blur_m` further out, or they would sort the fixes by their noise.
     """
-    owner, position_m = expand(np.diff(found.starts))[0], found.position_m
+    owner, position_m = found.owner, found.position_m
     from_m = np.where(joins, found.table["from_m"], 0)[owner] - blur_m
     to_m = np.where(leaves, found.table["to_m"], length_m)[owner] + blur_m
     before, after = position_m < from_m, position_m > to_m

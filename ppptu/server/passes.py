@@ -31,6 +31,11 @@ class Passes:
     fix: Ints
     position_m: Floats
 
+    @property
+    def owner(self) -> Ints:
+        """Each row's pass."""
+        return expand(np.diff(self.starts))[0]
+
 
 def find_passes(matches: Matches, route: Route) -> Passes:
     """Find every pass. A stray from the route is overlooked if the noise could account for it."""
