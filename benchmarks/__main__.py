@@ -13,10 +13,10 @@ from pathlib import Path
 
 from benchmarks import compare, scaling, search
 from benchmarks.workload import Workload
-from ppptu.datasets import locations
+from ppptu._support import locations
+from ppptu._support.extras import require
+from ppptu._support.threads import cores
 from ppptu.errors import PpptuError
-from ppptu.extras import require
-from ppptu.threads import cores
 
 _ALONE = {
     "cores": scaling.two_cores,

@@ -14,7 +14,7 @@ from benchmarks.report import label, table, verdict
 from benchmarks.search import Trial, choose
 from benchmarks.workload import EPSILONS, Workload, noisy
 from ppptu.evaluation.paths import path_scores
-from ppptu.server.matching import match
+from ppptu.matching.matcher import match
 
 Result = dict[str, Any]
 

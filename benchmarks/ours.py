@@ -14,9 +14,9 @@ from benchmarks.processes import peak_gb
 
 def file_to_trips(roads: Path, pickled_fixes: bytes) -> dict[str, float]:
     """Return the CPU seconds of each stage from a new interpreter to matched trips, on one core."""
+    from ppptu.matching.matcher import match
     from ppptu.readers import read_roads
-    from ppptu.server.matching import match
-    from ppptu.server.network import Network
+    from ppptu.roads.network import Network
 
     released = pickle.loads(pickled_fixes)
     started_s = time.process_time()
@@ -35,11 +35,11 @@ def archive_to_distribution(
     archive: Path, roads: Path, route_path: Path, epsilon: float
 ) -> list[tuple[str, str, float, float]]:
     """Run every taxi record through; return each stage's name, result, seconds and peak so far."""
+    from ppptu import estimate
     from ppptu.device import release
+    from ppptu.matching.route import Route
     from ppptu.readers import read_roads, read_route, read_traces
-    from ppptu.server.estimate import estimate
-    from ppptu.server.network import Network
-    from ppptu.server.route import Route
+    from ppptu.roads.network import Network
 
     stages: list[Any] = []
     begin_s = time.perf_counter()
@@ -56,6 +56,6 @@ def archive_to_distribution(
     done(f"Release at ε = {epsilon:g}", f"{len(released):,} fixes")
     route = Route(Network(read_roads(roads)), read_route(route_path))
     done("Prepare roads and route", f"{route.length_m / 1e3:.1f} km")
-    trips = estimate(released, route).trips
+    trips = estimate(released, route.network, route).trips
     done("Match and estimate", f"{trips['usable'].sum():,} usable trips")
     return stages

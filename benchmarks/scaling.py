@@ -21,11 +21,13 @@ from benchmarks import ours
 from benchmarks.processes import new_process
 from benchmarks.report import label, table, verdict
 from benchmarks.workload import EPSILONS, Workload, noisy
-from ppptu.datasets import locations
-from ppptu.fixes import Floats, Ints, Released
-from ppptu.server.matching import Matches, match
-from ppptu.server.network import Network
-from ppptu.threads import cores
+from ppptu._support import locations
+from ppptu._support.threads import cores
+from ppptu._support.types import Floats, Ints
+from ppptu.fixes import Released
+from ppptu.matching.matcher import match
+from ppptu.matching.matches import Matches
+from ppptu.roads.network import Network
 
 _COLUMNS, _ROWS = 5, 2
 _SEAM_M, _BRIDGE_EVERY_M = 100.0, 500.0

@@ -16,7 +16,7 @@ from benchmarks import peer
 from benchmarks.peer import Setting, Table
 from benchmarks.processes import new_process
 from benchmarks.workload import EPSILONS, Workload
-from ppptu.files import write_text
+from ppptu._support.files import write_text
 
 # The larger bounds cover over 99% of the simulated steps.
 BOUNDS = {"shortest": (2000, 4000), "fastest": (150, 300)}

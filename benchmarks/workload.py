@@ -10,14 +10,15 @@ import pandas as pd
 import shapely
 
 from benchmarks import peer
-from ppptu.arrays import starts_of
-from ppptu.datasets import locations, simulate
+from ppptu._support import locations
+from ppptu._support.arrays import starts_of
+from ppptu.datasets import simulate
 from ppptu.datasets.taxis import fares
 from ppptu.device import perturb, thin
 from ppptu.evaluation.paths import path_scores
 from ppptu.fixes import Released, Traces
 from ppptu.readers import read_roads
-from ppptu.server.network import Network
+from ppptu.roads.network import Network
 
 EPSILONS = (np.inf, 0.3, 0.05)
 # One seed for each use, so that fastmm's settings are not searched on the trips that are scored.

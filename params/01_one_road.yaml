@@ -1,5 +1,5 @@
-# per metre and per trip, as in the paper; inf is no noise
-epsilons: [0.05, 0.1, 0.3, 0.5, 0.8, inf]
+# per metre and per trip, as in the paper; .inf is no noise
+epsilons: [0.05, 0.1, 0.3, 0.5, 0.8, .inf]
 trips: 1000  # as in the paper
 fixes: 10  # recorded in a trip, as in the paper
 max_records: 10  # released of a trip, as in the paper
@@ -19,8 +19,3 @@ other_route_length_m: [3000.0, 4320.0, 4600.0, 6000.0]  # either side of the mea
 other_lead_m: [2000.0]  # so long that noise never reaches the road's end
 other_matcher: [nearest]  # nearest-link snapping, the baseline
 seed: 1  # arbitrary
-quick:
-  trips: 100
-  other_route_length_m: [4320.0]
-  other_lead_m: []
-  other_matcher: []

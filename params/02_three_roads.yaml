@@ -1,5 +1,5 @@
-# per metre and per trip, as in the paper; inf is no noise
-epsilons: [0.05, 0.1, 0.3, 0.5, 0.8, inf]
+# per metre and per trip, as in the paper; .inf is no noise
+epsilons: [0.05, 0.1, 0.3, 0.5, 0.8, .inf]
 trips: 1000  # as in the paper
 fixes: 10  # recorded in a trip, as in the paper
 max_records: 10  # released of a trip, as in the paper
@@ -25,9 +25,3 @@ other_matcher: [nearest]  # nearest-link snapping, the baseline
 # is both likely and a long drive away. They show how far the results can move.
 together: [{spacing_m: 500.0, connect_every_m: 4800.0}, {spacing_m: 20.0, connect_every_m: 4800.0}, {spacing_m: 20.0, connect_every_m: 4800.0, matcher: nearest}]
 seed: 1  # arbitrary
-quick:
-  trips: 100
-  other_spacing_m: []
-  other_connect_every_m: []
-  other_matcher: []
-  together: []

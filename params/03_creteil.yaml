@@ -1,5 +1,5 @@
-# per metre and per trip, as in the paper; inf is no noise
-epsilons: [0.05, 0.1, 0.3, 0.5, 0.8, inf]
+# per metre and per trip, as in the paper; .inf is no noise
+epsilons: [0.05, 0.1, 0.3, 0.5, 0.8, .inf]
 trips: 1000  # as in the paper
 within: clipped  # the paper draws trips "within the rectangle" of A and B; we cut them to it
 max_records: 10  # as in the paper
@@ -15,10 +15,3 @@ other_step: [route]  # along the route, which cuts no corners
 other_matcher: [nearest]  # nearest-link snapping, the baseline
 fix_counts: [5, 20]  # other values of max_records, which the paper fixes at 10
 seed: 1  # arbitrary
-quick:
-  trips: 100
-  other_within: []
-  other_thinning: []
-  other_step: []
-  other_matcher: []
-  fix_counts: []

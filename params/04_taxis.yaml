@@ -1,5 +1,5 @@
-# per metre and per trip, as in the paper; inf is no noise
-epsilons: [0.05, 0.1, 0.3, 0.5, 0.8, inf]
+# per metre and per trip, as in the paper; .inf is no noise
+epsilons: [0.05, 0.1, 0.3, 0.5, 0.8, .inf]
 day: 2008-06-06  # unstated; the weekday whose count of records is nearest to the paper's
 hour: 8  # as in the paper, read as the Pacific clock
 max_records: 10  # as in the paper
@@ -18,10 +18,3 @@ corridor_m: 500.0  # wide enough for the bends that the map's straight links cut
 decoy_trips: 500  # measures each share to about 2 points
 decoy_length_m: 5000.0  # about as long as the trips of experiments 1 and 2
 seed: 1  # arbitrary
-quick:
-  other_day: []
-  other_thinning: []
-  other_step: []
-  other_matcher: []
-  fix_counts: []
-  decoy_trips: 30

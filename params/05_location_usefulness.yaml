@@ -7,5 +7,3 @@ n_fixes: 10  # as in the paper
 example_epsilon: 0.03  # one fix's share of the paper's recommended 0.3
 draws: 100000  # measures the noise's size to about 0.2%
 seed: 1  # arbitrary
-quick:
-  draws: 10000

@@ -7,5 +7,3 @@ step_m: 480.0  # experiment 1: 24 m/s for 20 s
 speed_tolerance: 0.1  # our choice of a useful speed
 pairs: 200000  # measures δ to about 0.001
 seed: 1  # arbitrary
-quick:
-  pairs: 20000

@@ -6,5 +6,3 @@ example_radius_m: 20.0  # about half of the fixes are then correct, so runs are 
 other_n_fixes: [2, 5, 10, 20, 40]  # either side of the paper's 10
 n_trips: 20000  # brings Algorithm 2 within about 0.01 of the closed form
 seed: 1  # arbitrary
-quick:
-  n_trips: 2000

@@ -9,6 +9,3 @@ about_probability: 0.05  # the text rounds probabilities to the nearest 10 point
 about_relative: 0.1  # for a round number with "about" or "approximately"
 cdf_gap: 0.1  # "close" CDFs: no probability is off by more than 10 points
 k_eff_loss: 0.2  # "similar" K_eff: the paper's own table loses up to 15% at ε = 0.3
-quick:
-  repeats: 2
-  open_repeats: 1

@@ -1,5 +1,5 @@
 # per metre and per trip: no noise, the paper's choice, its smallest, and five times smaller
-epsilons: [inf, 0.3, 0.05, 0.01]
+epsilons: [.inf, 0.3, 0.05, 0.01]
 # The paper's experiments, then real trips on dense maps, which are left out if they are absent.
 scenarios: [01_one_road, 02_three_roads, 03_creteil, 04_taxis, freeway, chicago]
 repeats: 3  # draws of the noise; each matches all 17,650 fares again
@@ -11,10 +11,3 @@ coverage_epsilons: [0.3, 0.05]  # weak and strong noise
 coverage_trips: 300  # about as many as drive the real routes
 coverage_repeats: 15  # enough to show a gross fault; docs/estimator.md uses more
 seed: 1  # arbitrary
-quick:
-  epsilons: [0.05]
-  scenarios: [01_one_road]
-  repeats: 1
-  coverage_epsilons: [0.05]
-  coverage_trips: 40
-  coverage_repeats: 1

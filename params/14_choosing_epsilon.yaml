@@ -11,12 +11,3 @@ routes:
   city_street: [0.03, 0.1]
   chicago: [0.1, 0.3]
 seed: 1  # arbitrary
-quick:
-  trips: 40
-  max_records: [2, 10]
-  repeats: 2
-  town_epsilons: [0.1]
-  trip_counts: [15]
-  one_road_epsilons: [0.05]
-  routes:
-    chicago: [0.8]

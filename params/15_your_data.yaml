@@ -7,14 +7,10 @@ route: ../data/example/route.geojson  # a file, or waypoints such as "2.35,48.85
 trace_options: {}  # keywords of read_traces, such as {split: gap, timezone: Europe/Paris}
 road_options: {}  # keywords of read_roads, such as {crs: "EPSG:32610"}
 route_options: {}  # keywords of read_route, such as {swap_xy: true}
-epsilons: [0.02, 0.05, 0.1, 0.3, 0.8, inf]  # per metre and per trip; inf is no noise
+epsilons: [0.02, 0.05, 0.1, 0.3, 0.8, .inf]  # per metre and per trip; .inf is no noise
 max_records: 10  # fixes kept of each trip, as in the paper
 repeats: 2  # draws of the noise at each ε: few, to run in seconds; use 20 or more to publish
 example_epsilon: 0.3  # for the trip that is drawn; the budget that the paper recommends
 adversary_trips: 100  # drawn at random; enough to steady a mean over their fixes
 radius_m: 40.0  # a guess this close is correct; the middle one of the paper's clip radii C
 seed: 1  # arbitrary
-quick:
-  epsilons: [0.3]
-  repeats: 1
-  adversary_trips: 20

@@ -1,16 +1,31 @@
-"""Travel times from GPS traces, with location privacy. See docs/reference.md.
+"""Travel times from GPS traces, with location privacy. docs/reference.md lists the public names.
 
-The names in `__all__` are public; every submodule is internal. Each name is imported on first use,
-so that the command line starts at once and a server never loads the device side.
+The method is five folders, and data flows one way through them:
+
+    true traces ──► device ──► release ──► server ──► distribution of travel time
+         │                        │                        │
+         └────────────────────► evaluation ◄───────────────┘
+
+    roads, matching: the public map, and fixes put on it, for all three
+
+`fixes` is the table that goes through them, and `mechanisms` the noise that they agree on. Around
+them are `readers` and `datasets` (in), `study` and `cluster` (many runs), and `plots`, `supplement`
+and `cli` (out). Each folder exports its public names; deeper modules are internal.
+
+The names below are imported on first use, so that the command line starts at once and a server
+never loads the device side.
 """
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from ppptu import _moved
+
 if TYPE_CHECKING:
     from ppptu.api import (
         estimate,
         match,
+        match_trips,
         read_released,
         read_traces,
         sanitize,
@@ -23,51 +38,65 @@ if TYPE_CHECKING:
         PpptuError,
         PrivacyWarning,
     )
+    from ppptu.fixes import Release, Traces
+    from ppptu.matching import Matches, Route
+    from ppptu.mechanisms import Mechanism, PlanarLaplace
     from ppptu.readers import read_roads, read_route, to_trajectories
-    from ppptu.server.answer import Estimate
-    from ppptu.server.distribution import Distribution
-    from ppptu.server.network import Network
-    from ppptu.server.route import Route
-    from ppptu.study.choosing import choose_epsilon
+    from ppptu.roads import Network
+    from ppptu.server import Distribution, Estimate
+    from ppptu.study import choose_epsilon, score
 
 __all__ = [
     "Distribution",
     "Estimate",
     "InputError",
+    "Matches",
+    "Mechanism",
     "MissingDataError",
     "MissingExtraError",
     "Network",
+    "PlanarLaplace",
     "PpptuError",
     "PrivacyWarning",
+    "Release",
     "Route",
+    "Traces",
     "choose_epsilon",
     "estimate",
     "match",
+    "match_trips",
     "read_released",
     "read_roads",
     "read_route",
     "read_traces",
     "sanitize",
+    "score",
     "to_trajectories",
     "write_released",
 ]
 
 _HOMES = {
-    "api": "estimate match read_released read_traces sanitize write_released",
+    "api": "estimate match match_trips read_released read_traces sanitize write_released",
     "errors": "InputError MissingDataError MissingExtraError PpptuError PrivacyWarning",
+    "fixes": "Release Traces",
+    "matching": "Matches Route",
+    "mechanisms": "Mechanism PlanarLaplace",
     "readers": "read_roads read_route to_trajectories",
-    "server.answer": "Estimate",
-    "server.distribution": "Distribution",
-    "server.network": "Network",
-    "server.route": "Route",
-    "study.choosing": "choose_epsilon",
+    "roads": "Network",
+    "server": "Distribution Estimate",
+    "study": "choose_epsilon score",
 }
+_FOLDERS = ("datasets", "device", "evaluation", "plots", *_HOMES)
+
+_moved.install()
 
 
 def __getattr__(name: str) -> Any:
     for module, names in _HOMES.items():
         if name in names.split():
             return getattr(import_module(f"ppptu.{module}"), name)
+    if name in _FOLDERS:
+        return import_module(f"ppptu.{name}")
     raise AttributeError(f"module 'ppptu' has no attribute {name!r}")
 
 

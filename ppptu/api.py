@@ -4,20 +4,18 @@ Each imports its own side of the privacy boundary when called, and leaves the ot
 """
 
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 import geopandas as gpd
 
 from ppptu import readers
-from ppptu.errors import InputError
+from ppptu.fixes import Release
+from ppptu.mechanisms import Mechanism
 
 if TYPE_CHECKING:
-    from ppptu.server.answer import Estimate
-    from ppptu.server.network import Network
-    from ppptu.server.route import Route
+    from ppptu.matching import Matches
+    from ppptu.server import Estimate, Estimator
 
 
 def read_traces(source: Any, **options: Any) -> gpd.GeoDataFrame:
@@ -37,7 +35,7 @@ def read_released(source: Any, **options: Any) -> gpd.GeoDataFrame:
 
 
 def write_released(fixes: Any, path: str | os.PathLike[str], **options: Any) -> None:
-    """Write the five released columns, and nothing else, as CSV, compressed CSV or Parquet.
+    """Write the released columns, and nothing else, as CSV, compressed CSV or Parquet.
 
     `fixes` and `options` are as for `read_released`.
     """
@@ -52,6 +50,7 @@ def sanitize(
     thinning: Literal["even", "random"] = "even",
     person_cap: float | None = None,
     seed: int | None = None,
+    mechanism: Mechanism | str | None = None,
     **options: Any,
 ) -> gpd.GeoDataFrame:
     """Thin each trip to `max_records` fixes and add noise, as a device would before sharing it.
@@ -59,6 +58,7 @@ def sanitize(
     `traces` and `options` are as for `read_traces`. `epsilon` is each trip's budget, per metre; a
     trip that has its own gets the smaller. `person_cap` withholds a person's later trips once their
     total would pass it. A `seed` lets its holder undo the noise, and gives a `PrivacyWarning`.
+    The noise is that of `mechanism`, and by default the paper's.
 
     Return points with a random `trip_id`, `time` and `epsilon` (that fix's share). Save them with
     `write_released`: `attrs["dropped"]` describes the true traces, and other writers may store it.
@@ -72,6 +72,7 @@ def sanitize(
         thinning=thinning,
         person_cap=person_cap,
         seed=seed,
+        mechanism=mechanism,
     ).to_geodataframe()
 
 
@@ -82,10 +83,18 @@ def match(fixes: Any, roads: Any, **options: Any) -> gpd.GeoDataFrame:
     takes. Return the matched points with `trip_id`, `time`, `epsilon`, `link` and `along_m` (metres
     along the trip's path). `attrs["dropped"]` counts the fixes that matched no road.
     """
-    from ppptu.server import matching
+    return match_trips(fixes, roads, **options).to_geodataframe().reset_index(drop=True)
 
-    released = readers.read_released(fixes, **options)
-    return matching.match(released, as_network(roads)).to_geodataframe().reset_index(drop=True)
+
+def match_trips(fixes: Any, roads: Any, **options: Any) -> "Matches":
+    """Do what `match` does, and keep each trip's whole path and its released fixes too.
+
+    Pass the result as `fixes` to `estimate`, the metrics or the plots, for any number of routes,
+    and nothing is matched again. Its `network` holds the prepared roads.
+    """
+    from ppptu.inputs import as_matches
+
+    return as_matches(fixes, roads, **options)
 
 
 def estimate(
@@ -93,50 +102,23 @@ def estimate(
     roads: Any,
     route: Any,
     *,
-    method: Literal["recommended", "paper"] = "recommended",
+    method: "str | Estimator" = "recommended",
     step: Literal["euclidean", "route"] = "euclidean",
     **options: Any,
 ) -> "Estimate":
     """Estimate the distribution of a route's travel time from released fixes.
 
-    `fixes`, `roads` and `options` are as for `match`. `route` is a `Route` on the `Network` given,
-    or what `read_route` takes. The "paper" `method` is Algorithm 1, which measures each `step`
-    between fixes in a straight line or along the route. If the data cannot support an answer, the
-    result's `refusal` says why.
+    `fixes`, `roads` and `options` are as for `match`; `fixes` may also come from `match_trips`, or
+    be any other `Release`. `route` is a `Route` on the `Network` given, or what `read_route` takes.
+    `method` is the name of a built-in estimator, or any function of a release and a route that
+    returns a `Distribution`. The "paper" method is Algorithm 1, which measures each `step` between
+    fixes in a straight line or along the route. If the data cannot support an answer, the result's
+    `refusal` says why.
     """
-    from ppptu.server import estimate as server
+    from ppptu import inputs, server
 
-    released = readers.read_released(fixes, **options)
-    return server.estimate(released, as_route(route, roads), method=method, step=step)
-
-
-def as_network(roads: Any) -> "Network":
-    """Prepare `roads`, unless they are prepared already."""
-    from ppptu.server.network import Network
-
-    return roads if isinstance(roads, Network) else Network(readers.read_roads(roads))
-
-
-def as_route(route: Any, roads: Any, **options: Any) -> "Route":
-    """Place `route` on `roads`, naming its file in any complaint."""
-    from ppptu.server.route import Route
-
-    if isinstance(route, Route):
-        if route.network is not roads:
-            raise InputError("The route lies on other roads. Pass route.network as the roads.")
-        return route
-    shape = readers.read_route(route, **options)  # First, as preparing the roads takes longer.
-    network = as_network(roads)
-    with naming(route):
-        return Route(network, shape)
-
-
-@contextmanager
-def naming(source: Any) -> Iterator[None]:
-    """Put the name of `source`, if it is a file or folder, before a complaint about its content."""
-    try:
-        yield
-    except InputError as error:
-        if isinstance(source, str | os.PathLike) and os.path.exists(source):  # noqa: PTH110
-            raise InputError(f"{os.fspath(source)}: {error}") from error
-        raise
+    if not isinstance(fixes, Release):  # Read first, as preparing the roads takes longer.
+        fixes = readers.read_released(fixes, **options)
+    route = inputs.as_route(route, roads)
+    release = fixes if isinstance(fixes, Release) else inputs.as_matches(fixes, route.network)
+    return server.estimate_from(release, route, method=method, step=step)

@@ -5,6 +5,7 @@ that server code, which accepts only `Released`, cannot be handed a true positio
 """
 
 from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
 from typing import Any, ClassVar, Self
 
 import geopandas as gpd
@@ -12,9 +13,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
-Bools = NDArray[np.bool_]
+from ppptu._support.types import Bools, Floats, Ints
+from ppptu.mechanisms import PAPERS, Mechanism, PlanarLaplace
+from ppptu.noise import Noise, describe
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -58,6 +59,11 @@ class Fixes:
         """Each fix's trip, as a position in `trip_ids`."""
         return np.repeat(np.arange(self.n_trips), self.counts)
 
+    @property
+    def durations_s(self) -> Floats:
+        """The time from each trip's first fix to its last."""
+        return self.time_s[self.starts[1:] - 1] - self.time_s[self.starts[:-1]]
+
     def keep_fixes(self, keep: Bools) -> Self:
         """Keep the marked fixes, and the trips that still have one."""
         counts = np.bincount(self.trip_index[keep], minlength=self.n_trips)
@@ -65,9 +71,13 @@ class Fixes:
 
     def take_trips(self, trips: Ints | Bools) -> Self:
         """Keep the trips marked, or those listed by position, in the order listed."""
+        return self._subset(self.rows_of(trips), trips, self.counts[trips])
+
+    def rows_of(self, trips: Ints | Bools) -> Ints:
+        """Return the rows of the trips marked or listed."""
         counts = self.counts[trips]
         shift = self.starts[:-1][trips] - (np.cumsum(counts) - counts)
-        return self._subset(np.repeat(shift, counts) + np.arange(counts.sum()), trips, counts)
+        return np.repeat(shift, counts) + np.arange(counts.sum())
 
     def _subset(self, rows: Ints | Bools, trips: Ints | Bools, counts: Ints) -> Self:
         index = dict.fromkeys(("time_s", "x", "y", *self._PER_FIX), rows)
@@ -90,9 +100,12 @@ class Fixes:
         for name, column in self._PER_TRIP.items():
             if (values := getattr(self, name)) is not None:
                 columns[column] = np.repeat(values, self.counts)
-        table = pd.DataFrame(columns)
+        table = pd.DataFrame(columns | self._constants())
         table.attrs["dropped"] = dict(self.dropped)
         return table
+
+    def _constants(self) -> dict[str, Any]:
+        return {}
 
     def to_geodataframe(self) -> gpd.GeoDataFrame:
         """Return `to_table` with point geometry in place of the two coordinates."""
@@ -119,10 +132,35 @@ class Traces(Fixes):
     }
 
 
+class Release:
+    """Whatever the devices sent, which is all that an estimator is given.
+
+    It is usually `Matches`: released fixes, put on the roads. One that holds no fixes subclasses
+    this, and needs only an id for each trip and the count of rows left out, by reason.
+    """
+
+    trip_ids: NDArray[Any]
+    dropped: dict[str, int]
+
+
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Released(Fixes):
     """Noisy positions. `epsilon` is each fix's share of the budget, per metre; inf is no noise."""
 
     epsilon: Floats
+    mechanism: Mechanism = PAPERS
+    # Above 1 where someone has added noise of their own, to learn what the mechanism's does.
+    widened: float = 1.0
 
     _PER_FIX: ClassVar[dict[str, str]] = {"epsilon": "epsilon"}
+
+    @cached_property
+    def noise(self) -> Noise:
+        """What the mechanism says of each fix's noise."""
+        noise = describe(self.mechanism, self.epsilon, np.repeat(self.counts, self.counts))
+        return noise._replace(scale_m=self.widened * noise.scale_m)
+
+    def _constants(self) -> dict[str, Any]:
+        if type(self.mechanism) is PlanarLaplace:
+            return {}
+        return {"mechanism": str(self.mechanism)}

@@ -9,7 +9,7 @@ import pytest
 from geopandas.testing import assert_geodataframe_equal
 
 import ppptu
-from ppptu.datasets.locations import project_dir
+from ppptu._support.locations import project_dir
 
 EXAMPLE = project_dir() / "data/example"
 TRACES, ROADS, ROUTE = (EXAMPLE / n for n in ("traces.csv.gz", "roads.geojson", "route.geojson"))
@@ -40,7 +40,7 @@ def test_estimating_loads_nothing_from_the_device_side(released, tmp_path):
     code = "import sys, ppptu; ppptu.estimate(*sys.argv[1:]); print(*sys.modules)"
     command = [sys.executable, "-c", code, tmp_path / "r.csv", ROADS, ROUTE]
     loaded = subprocess.run(command, capture_output=True, text=True, check=True).stdout.split()
-    assert "ppptu.server.estimate" in loaded
+    assert "ppptu.server.estimators" in loaded
     assert not {"ppptu.device", "ppptu.evaluation", "ppptu.study"} & set(loaded)
 
 

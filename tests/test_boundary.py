@@ -1,10 +1,11 @@
-"""The privacy boundary: the server side never sees a true position."""
+"""The directions of imports, and the privacy boundary: the server never sees a true position."""
 
 import ast
 import importlib.util
 import inspect
 import subprocess
 import sys
+from graphlib import TopologicalSorter
 from importlib import import_module
 from pathlib import Path
 
@@ -13,12 +14,60 @@ import pytest
 import ppptu
 from ppptu.datasets.synthetic import parallel_roads
 from ppptu.errors import InputError
-from ppptu.server.matching import match, snap
-from ppptu.server.network import Network
+from ppptu.matching.matcher import match, snap
+from ppptu.roads.network import Network
 
 ROOT = Path(ppptu.__file__).parent.parent
 FORBIDDEN = ("ppptu.device", "ppptu.evaluation", "ppptu.datasets", "ppptu.study")
-SERVER = sorted(f"ppptu.server.{file.stem}" for file in ROOT.glob("ppptu/server/[!_]*.py"))
+FILES = {
+    ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
+    for path in sorted(ROOT.glob("ppptu/**/*.py"))
+}
+SERVER = [
+    name for name in FILES if name.startswith(("ppptu.server.", "ppptu.matching.", "ppptu.roads."))
+]
+# Each part imports only from those before it.
+LAYERS = [
+    "errors",
+    "_support",
+    "mechanisms",
+    "noise",
+    "fixes",
+    "roads",
+    "matching",
+    "device",
+    "server",
+]
+LAYERS += ["readers", "inputs", "api", "evaluation", "datasets", "cluster", "plots", "study"]
+LAYERS += ["supplement", "cli", "_moved", "__main__"]
+
+
+def imported_by(name):
+    """Name the modules that one imports, at its top or inside a function."""
+    for node in ast.walk(ast.parse(FILES[name].read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names if alias.name.startswith("ppptu"))
+        elif isinstance(node, ast.ImportFrom) and node.module.startswith("ppptu"):
+            inner = [f"{node.module}.{alias.name}" for alias in node.names]
+            yield from (each if each in FILES else node.module for each in inner)
+
+
+def test_imports_run_one_way_between_the_parts():
+    for name in FILES.keys() - {"ppptu"}:
+        allowed = LAYERS[: LAYERS.index(name.split(".")[1]) + 1]
+        wrong = [each for each in imported_by(name) if f"{each}.".split(".")[1] not in allowed]
+        assert not wrong, name
+
+
+def test_no_modules_import_one_another_in_a_circle():
+    graph = {name: set(imported_by(name)) - {name} for name in FILES.keys() - {"ppptu"}}
+    assert set(TopologicalSorter(graph).static_order()) == FILES.keys() - {"ppptu"}
+
+
+def test_every_folder_says_what_it_is_for_and_exports_names():
+    for folder in (name for name in LAYERS if name[0] != "_" and (ROOT / "ppptu" / name).is_dir()):
+        module = import_module(f"ppptu.{folder}")
+        assert module.__doc__ and all(hasattr(module, name) for name in module.__all__)
 
 
 def reachable(modules, root=ROOT):
@@ -47,7 +96,7 @@ def reachable(modules, root=ROOT):
 
 def test_no_import_leads_from_the_server_to_true_positions():
     found = reachable(SERVER)
-    assert {"ppptu.server.matching", "ppptu.fixes"} <= found
+    assert {"ppptu.matching.matcher", "ppptu.fixes"} <= found
     assert not [name for name in found if name.startswith(FORBIDDEN)]
 
 

@@ -19,16 +19,16 @@ import pyarrow.parquet as pq
 import pytest
 import shapely
 
-from ppptu import cluster
-from ppptu.cluster import match_partitions, trips_on_route
+from ppptu._support import digests
+from ppptu.cluster import connection, jobs, match_partitions, partitions, trips_on_route
 from ppptu.datasets import simulate
 from ppptu.device import perturb, thin
 from ppptu.errors import InputError, MissingExtraError, PpptuError
+from ppptu.matching.matcher import match
+from ppptu.matching.route import Route
 from ppptu.readers import read_released
+from ppptu.roads.network import Network
 from ppptu.server.algorithm1 import algorithm1
-from ppptu.server.matching import match
-from ppptu.server.network import Network
-from ppptu.server.route import Route
 from ppptu.study.sweep import sweep
 
 DROPPED = {
@@ -68,8 +68,8 @@ def fixes(route):
 
 @pytest.fixture(autouse=True)
 def small_partitions(monkeypatch):
-    monkeypatch.setattr(cluster, "_PARTITION_FIXES", 60)
-    monkeypatch.setattr(cluster, "_PARTITIONS_PER_RUN", 4)
+    monkeypatch.setattr(partitions, "_PARTITION_FIXES", 60)
+    monkeypatch.setattr(partitions, "_PARTITIONS_PER_RUN", 4)
 
 
 def write_parts(table, folder, parts, **options):
@@ -215,7 +215,7 @@ def test_a_failure_after_some_partitions_leaves_nothing(source, route, tmp_path,
         return match(released, network)
 
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
-    monkeypatch.setattr(cluster, "match", fail_late)
+    monkeypatch.setattr(jobs, "match", fail_late)
     with pytest.raises(MemoryError):
         match_partitions(source, route.network, tmp_path / "out.parquet")
     assert not list(tmp_path.iterdir())
@@ -252,8 +252,8 @@ PROBES = """
 import os, time
 from pathlib import Path
 
-from ppptu.server.network import Network
-from ppptu.study.sweep import rng_for
+from ppptu.roads.network import Network
+from ppptu._support.randomness import rng_for
 
 
 class Probe(Network):
@@ -309,7 +309,7 @@ class Cluster:
 
     def start(self, *arguments):
         local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-        path = os.pathsep.join([str(self.folder), str(Path(cluster.__file__).parents[1])])
+        path = os.pathsep.join([str(self.folder), str(Path(jobs.__file__).parents[2])])
         environment = os.environ | {"PYTHONPATH": path, "TMPDIR": str(self.folder)}
         with (self.folder / "log").open("a") as log:
             command = [sys.executable, "-m", "dask", *arguments, *local]
@@ -437,24 +437,24 @@ def test_a_failure_on_a_worker_reaches_the_caller(dask, route, tmp_path, monkeyp
 
 
 def test_workers_with_other_code_are_refused(dask, source, route, monkeypatch):
-    monkeypatch.setattr(cluster, "_code_digest", lambda: "another")
+    monkeypatch.setattr(digests, "of_code", lambda: "another")
     with pytest.raises(PpptuError, match="another version of ppptu"):
         trips_on_route(source, route, scheduler=dask.address)
 
 
 def test_what_a_killed_client_left_is_cleared_by_the_next(dask, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(cluster, "_unregister", lambda client, name: None)
-        with cluster.connect(dask.address, "left behind"):
+        patch.setattr(connection, "_unregister", lambda client, name: None)
+        with connection.connect(dask.address, "left behind"):
             pass
     (orphan,) = dask.plugins()
-    with cluster.connect(dask.address, 1), cluster.connect(dask.address, 2):
+    with connection.connect(dask.address, 1), connection.connect(dask.address, 2):
         assert len(dask.plugins()) == 2 and orphan not in dask.plugins()
 
 
 def test_a_scheduler_that_is_idle_or_lost_is_explained(source, route, tmp_path, monkeypatch):
-    monkeypatch.setattr(cluster, "_NO_WORKERS_S", 1)
-    monkeypatch.setattr(cluster, "_CONNECT_S", 2)
+    monkeypatch.setattr(connection, "_NO_WORKERS_S", 1)
+    monkeypatch.setattr(connection, "_CONNECT_S", 2)
     with running(tmp_path) as idle:
         with pytest.raises(PpptuError, match=f"no workers .* `dask worker {idle.address}`"):
             trips_on_route(source, route, scheduler=idle.address)
@@ -466,14 +466,14 @@ def test_a_scheduler_that_is_idle_or_lost_is_explained(source, route, tmp_path, 
             yield 2
 
         lost = pytest.raises(PpptuError, match=f"Lost the Dask scheduler at {idle.address}")
-        with lost, cluster.connect(idle.address, 0) as run:
+        with lost, connection.connect(idle.address, 0) as run:
             list(run(max, items()))
 
 
 @pytest.mark.parametrize("scheme", ["tcp", "typo"])
 def test_an_unreachable_scheduler_is_explained(scheme, source, route, tmp_path, monkeypatch):
     pytest.importorskip("distributed", reason="needs the dask extra")
-    monkeypatch.setattr(cluster, "_CONNECT_S", 0.5)
+    monkeypatch.setattr(connection, "_CONNECT_S", 0.5)
     with closed_port() as address:
         address = address.replace("tcp", scheme)
         with pytest.raises(InputError, match=f"Cannot reach a Dask scheduler at {address}"):

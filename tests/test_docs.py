@@ -11,14 +11,15 @@ from dataclasses import fields
 import pytest
 
 import ppptu
-from ppptu import cli, read_options
-from ppptu.datasets.locations import project_dir
-from ppptu.publish import results
+from ppptu._support import read_options
+from ppptu._support.locations import project_dir
+from ppptu.cli import results
+from ppptu.cli.parser import parser
 
 REFERENCE, TUTORIAL = (
     (project_dir() / f"docs/{name}.md").read_text("utf-8") for name in ("reference", "tutorial")
 )
-(COMMANDS,) = (action.choices for action in cli.parser()._actions if action.dest == "command")
+(COMMANDS,) = (action.choices for action in parser()._actions if action.dest == "command")
 
 
 def section(heading):

@@ -2,8 +2,8 @@ import errno
 
 import pytest
 
+from ppptu._support.files import atomic, protect_inputs, write_text
 from ppptu.errors import InputError
-from ppptu.files import atomic, protect_inputs, write_text
 
 
 def test_a_file_appears_whole_with_its_folders_and_suffixes(tmp_path):

@@ -1,19 +1,25 @@
 """The committed notebooks: well formed, really executed, and still giving the same outputs."""
 
+import ast
 import csv
 import json
 import re
+import shutil
 import subprocess
 import sys
+from importlib import import_module
 from itertools import pairwise
+from math import inf
 
 import nbformat
 import pytest
 from nbformat.v4 import new_code_cell, new_notebook, new_output
+from papermill import inspect_notebook
 
-from ppptu.datasets.locations import data_dir, is_available, project_dir
-from ppptu.publish import catalogue, parameters
-from ppptu.publish.runner import reproduce
+from ppptu._support.locations import data_dir, is_available, project_dir
+from ppptu.errors import InputError
+from ppptu.supplement import catalogue, parameters, site
+from ppptu.supplement.runner import reproduce
 
 NOTEBOOKS = catalogue.notebooks()
 each_notebook = pytest.mark.parametrize("stem", NOTEBOOKS)
@@ -28,6 +34,7 @@ def nbval(path):
 def test_every_notebook_is_found_and_has_a_parameter_file():
     assert NOTEBOOKS
     assert {path.stem for path in project_dir().glob("params/*.yaml")} == set(NOTEBOOKS)
+    assert {path.stem for path in project_dir().glob("params/quick/*.yaml")} == set(NOTEBOOKS)
 
 
 @each_notebook
@@ -44,7 +51,7 @@ def test_every_parameter_has_its_reason(stem):
     bare = [
         line
         for above, line in pairwise(lines)
-        if re.match(r"(?!quick:)\w+:", line) and " # " not in line and not above.startswith("#")
+        if re.match(r"\w+:", line) and " # " not in line and not above.startswith("#")
     ]
     assert not bare, "give each value a comment, beside or above it"
 
@@ -74,7 +81,8 @@ def test_outputs_are_unchanged(stem, tmp_path):
     about = catalogue.declared(NOTEBOOKS[stem])
     present = {name for name in about["datasets"] if is_available(name, data_dir())}
     if different := sorted(present ^ set(about.get("real_data", []))):
-        reproduce([stem], out_dir=tmp_path, quick=True)
+        if present:
+            reproduce([stem], out_dir=tmp_path, quick=True)
         reasons = [f"{'without' if name in present else 'with'} {name}" for name in different]
         pytest.skip(
             f"{stem} was committed {' and '.join(reasons)}, unlike here; it passed a quick run on "
@@ -96,17 +104,97 @@ def test_a_changed_number_fails_nbval(tmp_path):
     assert "1 failed, 1 passed" in done.stdout
 
 
-def test_a_quick_run_without_any_data_gives_the_whole_supplement(tmp_path):
-    """Take every stand-in's path, also on a machine that has the real data."""
+@each_notebook
+def test_it_runs_under_papermill_with_its_quick_settings_and_no_data(stem, papermill, tmp_path):
+    """This takes every stand-in's path, also on a machine that has the real data."""
+    files = [project_dir() / folder / f"{stem}.yaml" for folder in ("params", "params/quick")]
+    one_epsilon = ["-p", "epsilons", "0.3"] * ("epsilons" in parameters.declared(stem))
+    done = papermill(stem, "-f", files[0], "-f", files[1], *one_epsilon, "-p", "out_dir", stem)
+    assert done.returncode == 0, done.stderr
+    assert "unknown parameter" not in done.stderr
+    assert list((tmp_path / stem).glob("*.csv"))
+
+    shutil.copy(tmp_path / "out.ipynb", tmp_path / stem / f"{stem}.ipynb")
+    blocks = site._page(tmp_path / stem, {}, NOTEBOOKS)["blocks"]
+    page = "".join(str(block.get("html", "")) for block in blocks)
+    assert not re.findall(r'<code class="unrendered">.*|<mi>\\\w+', page)
+    if catalogue.declared(NOTEBOOKS[stem])["datasets"]:
+        shown = [block for block in blocks if block["kind"] in ("table", "figure", "text")]
+        assert re.search("stand-in|left out", str(shown), re.IGNORECASE)
+
+
+@each_notebook
+def test_papermill_lists_every_parameter_with_its_help(stem):
+    listed = inspect_notebook(NOTEBOOKS[stem])
+    assert list(listed) == [*parameters.declared(stem), *parameters.RUN_PARAMETERS]
+    assert all(each["help"] for each in listed.values())
+
+
+@each_notebook
+def test_it_imports_only_public_names(stem):
+    cells = catalogue.read(NOTEBOOKS[stem])["cells"]
+    code = "\n".join(cell["source"] for cell in cells if cell["cell_type"] == "code")
+    assert "Notebook.start(globals()" in code
+    assert ("borrows=True" in code) == ("parameters_of" in code)
+    for node in ast.walk(ast.parse(code)):
+        if isinstance(node, ast.Import):
+            assert not [alias for alias in node.names if alias.name.startswith("ppptu.")]
+        elif isinstance(node, ast.ImportFrom) and node.module.startswith("ppptu"):
+            folders = ("datasets", "evaluation", "plots") * (node.module == "ppptu")
+            assert node.module.count(".") <= 1
+            assert {a.name for a in node.names} <= {*import_module(node.module).__all__, *folders}
+
+
+def test_papermill_stops_at_a_misspelt_parameter(papermill):
+    done = papermill("10_cpd", "-p", "n_trip", "5")
+    assert done.returncode and "no parameter 'n_trip'. Did you mean n_trips?" in done.stderr
+
+
+def started(stem, *cells, edit=("", ""), borrows=False):
+    """Run a notebook's parameters cell as edited by hand, then `cells`, then start it."""
+    history = [catalogue.read(NOTEBOOKS[stem])["cells"][1]["source"].replace(*edit), *cells]
+    scope = {"In": history}
+    for cell in history:
+        exec(cell, scope)
+    return scope, parameters.check_in_place(scope, borrows=borrows)
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "message"),
+    [
+        ("n_trips", "0", "n_trips cannot be '0'. Input should be greater than or equal to 1"),
+        ("epsilons", "[0.1, 0.1]", "each of them once"),
+        ("n_trip", "5", "no parameter 'n_trip'. Did you mean n_trips?"),
+    ],
+)
+def test_parameters_are_checked_alike_by_hand_by_papermill_and_by_reproduce(name, value, message):
+    for attempt in (
+        lambda: started("10_cpd", edit=("data_dir:", f"{name} = {value}\ndata_dir:")),
+        lambda: started("10_cpd", f"# Parameters\n{name} = {value}"),
+        lambda: parameters.Run.checked(["10_cpd"], None, {name: value}).load("10_cpd"),
+    ):
+        with pytest.raises(InputError, match=message):
+            attempt()
+
+
+@pytest.mark.parametrize(
+    ("given", "wanted"), [(0.3, [0.3]), ("1e-2,inf", [0.01, inf]), ("[1, .inf]", [1, inf])]
+)
+def test_what_papermill_passes_is_given_its_type(given, wanted):
+    assert started("10_cpd", f"# Parameters\nepsilons = {given!r}")[0]["epsilons"] == wanted
+
+
+def test_a_notebook_that_borrows_takes_changes_to_what_it_borrows():
+    assert started("08_k_eff", "# Parameters\ntrips = 50", borrows=True)[1] == {"trips": "50"}
+    with pytest.raises(InputError, match="trips cannot be"):
+        started("08_k_eff", "# Parameters\ntrips = -1", borrows=True)
+
+
+def test_a_quick_run_gives_the_supplement_and_its_scorecard(tmp_path):
     out = tmp_path / "out"
-    reproduce(NOTEBOOKS, data_dir=tmp_path / "empty", out_dir=out, quick=True)
+    reproduce(["scorecard"], data_dir=tmp_path / "empty", out_dir=out, quick=True)
     records = json.loads((out / "manifest.json").read_text(encoding="utf-8"))["notebooks"]
-    assert list(records) == list(NOTEBOOKS)
-    for stem, record in records.items():
-        page = (out / f"{stem}.html").read_text(encoding="utf-8")
-        assert not re.findall(r'<code class="unrendered">.*|<mi>\\\w+', page), stem
-        if record["data"] and record["part"] == "paper":
-            assert re.search("stand-in", page.partition('class="prose"')[2], re.IGNORECASE), stem
+    assert records["11_scorecard"]["borrowed_parameters"]["01_one_road"]["trips"] == 100
     with (out / "scorecard.csv").open(encoding="utf-8", newline="") as file:
         rows = list(csv.DictReader(file))
     assert {"item", "paper", "ours", "verdict", "note"} <= set(rows[0])

@@ -1,7 +1,7 @@
 import numpy as np
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from ppptu.threads import map_in_threads
+from ppptu._support.threads import map_in_threads
 
 
 def blas_threads(_=None):

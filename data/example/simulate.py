@@ -14,8 +14,8 @@ import pandas as pd
 import shapely
 
 from ppptu.datasets.simulate import drive, paths_through, random_paths
-from ppptu.server.network import Network
-from ppptu.server.route import Route
+from ppptu.matching.route import Route
+from ppptu.roads.network import Network
 
 TOWN = "+proj=aeqd +lon_0=-119.05 +lat_0=40.9 +datum=WGS84"
 BLOCK_M, COLUMNS, ROWS, AVENUE = 400, 13, 5, 2

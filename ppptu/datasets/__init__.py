@@ -1,1 +1,19 @@
-"""The data sets behind the experiments, real and simulated."""
+"""The data behind the experiments, real and simulated. `load` gives any of it by name."""
+
+from ppptu._support.locations import TAXI_HELP, data_dir, is_available, project_dir
+from ppptu.datasets.catalogue import load
+from ppptu.datasets.mornings import taxi_mornings
+from ppptu.datasets.scenario import Scenario
+from ppptu.datasets.synthetic import inverse_weibull, parallel_roads
+
+__all__ = [
+    "TAXI_HELP",
+    "Scenario",
+    "data_dir",
+    "inverse_weibull",
+    "is_available",
+    "load",
+    "parallel_roads",
+    "project_dir",
+    "taxi_mornings",
+]

@@ -14,7 +14,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 from shapely.ops import substring
 
-from ppptu.datasets import locations
+from ppptu._support import locations
 from ppptu.datasets.lanes import roads_from_lanes
 from ppptu.datasets.scenario import Scenario
 from ppptu.errors import InputError

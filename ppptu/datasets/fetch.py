@@ -8,9 +8,9 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import NamedTuple
 
-from ppptu.datasets import locations
+from ppptu._support import locations
+from ppptu._support.files import atomic
 from ppptu.errors import InputError, MissingDataError
-from ppptu.files import atomic
 
 _HOST = "https://raw.githubusercontent.com"
 _TIMEOUT_S = 10.0

@@ -12,8 +12,9 @@ import shapely
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
+from ppptu._support.types import Floats
 from ppptu.datasets.scenario import Scenario
-from ppptu.fixes import Floats, Traces
+from ppptu.fixes import Traces
 
 _CABS = 420
 _BLOCK_M, _GRID_SIDE = 200.0, 13

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from pathlib import Path
 
-from ppptu.datasets import locations
+from ppptu._support import locations
 from ppptu.datasets.scenario import Scenario
 from ppptu.datasets.taxis import fares
 from ppptu.fixes import Traces

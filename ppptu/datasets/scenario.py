@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import geopandas as gpd
 
-from ppptu.fixes import Floats, Traces
+from ppptu._support.types import Floats
+from ppptu.fixes import Traces
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

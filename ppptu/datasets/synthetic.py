@@ -5,7 +5,7 @@ import numpy as np
 import shapely
 from scipy import optimize, special, stats
 
-from ppptu.arrays import starts_of
+from ppptu._support.arrays import starts_of
 from ppptu.datasets.scenario import Scenario
 from ppptu.datasets.simulate import EPOCH_S
 from ppptu.errors import InputError

@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 import geopandas as gpd
 import pandas as pd
 
-from ppptu.datasets import locations
+from ppptu._support import locations
 from ppptu.datasets.peninsula import peninsula
 from ppptu.datasets.scenario import Scenario
 from ppptu.errors import InputError

@@ -1,4 +1,8 @@
-"""The device side: thin true traces and add noise. Only released fixes leave it."""
+"""The phone's side: thin a true trip, keep to a budget, and add noise. Only released fixes leave.
+
+`release` does it all. `thin` and `perturb` are its two main steps, which keep the trips' ids so
+that a study can pair true fixes with noisy ones. All take `Traces`; `ppptu.sanitize` takes tables.
+"""
 
 from ppptu.device.budget import person_totals
 from ppptu.device.noise import perturb

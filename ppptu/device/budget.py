@@ -5,8 +5,9 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
+from ppptu._support.types import Bools, Floats
 from ppptu.errors import InputError
-from ppptu.fixes import Bools, Floats, Traces
+from ppptu.fixes import Traces
 
 # Noise beyond this is measured in Earths, and soon overflows.
 _MIN_EPSILON = 1e-9

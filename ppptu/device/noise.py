@@ -1,14 +1,18 @@
-"""The planar Laplace mechanism of Andrés et al. (2013), in metres on the ground.
+"""Move each fix by what a mechanism draws, in metres on the ground.
 
-docs/sanitizer.md bounds what the grid and floating point do to its guarantee.
+docs/sanitizer.md bounds what the grid and floating point do to the guarantee.
 """
 
 import numpy as np
 from pyproj import Geod
 
+from ppptu._support.randomness import Randomness
+from ppptu._support.types import Floats
 from ppptu.device.budget import checked_epsilon, checked_trip_epsilon
-from ppptu.device.randomness import exponential, uniform
-from ppptu.fixes import Floats, Released, Traces
+from ppptu.device.thinning import check_type
+from ppptu.errors import InputError
+from ppptu.fixes import Released, Traces
+from ppptu.mechanisms import Mechanism, as_mechanism
 
 _EARTH = Geod(ellps="WGS84")
 _CELLS_PER_DEGREE = 1e6
@@ -16,9 +20,13 @@ _CELLS_PER_METRE = 10.0
 
 
 def perturb(
-    traces: Traces, *, epsilon: float | Floats | None, rng: np.random.Generator | None = None
+    traces: Traces,
+    *,
+    epsilon: float | Floats | None,
+    rng: np.random.Generator | None = None,
+    mechanism: Mechanism | str | None = None,
 ) -> Released:
-    """Split each trip's ε equally over its fixes, add planar Laplace noise and snap to the grid.
+    """Add the noise of `mechanism` (by default the paper's) to each fix, and snap it to the grid.
 
     `epsilon` is per metre and per trip: one number for all trips, an array with one for each, or
     None for `traces.trip_epsilon`. At inf, positions are returned exactly. Noise comes from the
@@ -26,6 +34,7 @@ def perturb(
     scale. Rows keep their order and trip ids so that they can be paired with the truth. To publish
     fixes, use `release`.
     """
+    check_type(traces)
     if epsilon is None:
         budgets = checked_trip_epsilon(traces, traces.trip_epsilon)
     elif isinstance(epsilon, np.ndarray):
@@ -34,12 +43,17 @@ def perturb(
         budgets = np.full(traces.n_trips, checked_epsilon(epsilon))
     share = np.repeat(budgets / traces.counts, traces.counts)
 
-    size = len(traces)
-    radius_m = (exponential(size, rng) + exponential(size, rng)) / share
-    turns = uniform(size, rng)
+    mechanism, exact = as_mechanism(mechanism), np.isinf(share)
+    # An exact trip takes its draws too, so that the others get the same whatever its budget.
+    finite = np.where(np.isinf(budgets), 1.0, budgets)
+    moves_m = np.asarray(mechanism.draw_m(finite, traces.counts, Randomness(rng)), float)
+    if moves_m.shape != (2, len(traces)) or not np.isfinite(moves_m).all():
+        raise InputError(
+            f"draw_m of {mechanism} gave an array of shape {moves_m.shape}. It must give finite "
+            f"numbers, in a row east and a row north for all the fixes: {(2, len(traces))}."
+        )
     move = _move_on_earth if traces.geographic else _move_on_plane
-    x, y = move(traces.x, traces.y, radius_m, turns)
-    exact = np.isinf(share)
+    x, y = move(traces.x, traces.y, *moves_m)
     return Released(
         trip_ids=traces.trip_ids,
         starts=traces.starts,
@@ -48,23 +62,21 @@ def perturb(
         y=np.where(exact, traces.y, y),
         geographic=traces.geographic,
         epsilon=share,
+        mechanism=mechanism,
         dropped=dict(traces.dropped),
     )
 
 
-def _move_on_plane(x: Floats, y: Floats, radius_m: Floats, turns: Floats) -> tuple[Floats, Floats]:
-    bearing = 2 * np.pi * turns
-    return (
-        _snap(x + radius_m * np.sin(bearing), _CELLS_PER_METRE),
-        _snap(y + radius_m * np.cos(bearing), _CELLS_PER_METRE),
-    )
+def _move_on_plane(x: Floats, y: Floats, east_m: Floats, north_m: Floats) -> tuple[Floats, Floats]:
+    return _snap(x + east_m, _CELLS_PER_METRE), _snap(y + north_m, _CELLS_PER_METRE)
 
 
 def _move_on_earth(
-    lon: Floats, lat: Floats, radius_m: Floats, turns: Floats
+    lon: Floats, lat: Floats, east_m: Floats, north_m: Floats
 ) -> tuple[Floats, Floats]:
     # Walking a geodesic needs no projection, so none can distort the noise or depend on the data.
-    lon, lat, _ = _EARTH.fwd(lon, lat, 360 * turns, radius_m)
+    bearing = np.degrees(np.arctan2(east_m, north_m))
+    lon, lat, _ = _EARTH.fwd(lon, lat, bearing, np.hypot(east_m, north_m))
     lat = _snap(lat, _CELLS_PER_DEGREE)
     lon = _snap(lon, _lon_cells_per_degree(lat))
     return np.where(lon == 180, -180.0, lon), lat

@@ -6,12 +6,13 @@ from numbers import Integral
 
 import numpy as np
 
+from ppptu._support.randomness import Randomness
 from ppptu.device.budget import trip_budgets, within_cap
 from ppptu.device.noise import perturb
-from ppptu.device.randomness import random_bytes
-from ppptu.device.thinning import Thinning, count_dropped, thin
+from ppptu.device.thinning import Thinning, check_type, count_dropped, thin
 from ppptu.errors import InputError, PrivacyWarning
 from ppptu.fixes import Released, Traces
+from ppptu.mechanisms import Mechanism
 
 # 96 bits: ids drawn on separate devices do not collide either.
 _ID_BYTES = 12
@@ -27,12 +28,14 @@ def release(
     thinning: Thinning = "even",
     seed: int | None = None,
     person_cap: float | None = None,
+    mechanism: Mechanism | str | None = None,
 ) -> Released:
     """Thin each trip, add noise, and return the trips under random ids in a random order.
 
     `epsilon` is each trip's budget, per metre. A trip with its own `trip_epsilon` gets the smaller
     of the two; None uses the trips' own alone. `person_cap` withholds a person's later trips once
     their total would pass it (see `person_totals`). Rows left out are counted in `dropped`.
+    The noise is that of `mechanism`, and by default the paper's.
 
     Randomness comes from the operating system. A `seed`, which lets its holder undo the noise, and
     an infinite ε, which adds none, each give a `PrivacyWarning`.
@@ -50,7 +53,7 @@ def release(
         )
     traces = count_dropped(traces, traces.take_trips(allowed), "over the person's cap")
     traces = thin(traces, max_records=max_records, thinning=thinning, rng=rng)
-    released = perturb(traces, epsilon=budgets[allowed], rng=rng)
+    released = perturb(traces, epsilon=budgets[allowed], rng=rng, mechanism=mechanism)
 
     if seed is not None:
         message = "Anyone who knows or guesses the seed can undo the noise. Publish without one."
@@ -62,7 +65,7 @@ def release(
         )
         warnings.warn(message, PrivacyWarning, stacklevel=2)
 
-    digits = random_bytes(_ID_BYTES * released.n_trips, rng).hex().encode()
+    digits = Randomness(rng).bytes(_ID_BYTES * released.n_trips).hex().encode()
     # The leading letter stops a spreadsheet from reading an id such as 12e345 as a number.
     ids = np.strings.add("t", np.frombuffer(digits, dtype=f"S{2 * _ID_BYTES}").astype(str))
     return replace(released, trip_ids=ids).take_trips(np.argsort(ids))
@@ -70,8 +73,7 @@ def release(
 
 def _validated(traces: Traces) -> Traces:
     """Check traces that may not have come through a reader, and remove repeated rows."""
-    if not isinstance(traces, Traces):
-        raise InputError(f"traces is a {type(traces).__name__}. Give Traces, from read_traces.")
+    check_type(traces)
     if not len(traces):
         raise InputError("traces holds no fixes, so there is nothing to release.")
     trip = traces.trip_index

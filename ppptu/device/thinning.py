@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from ppptu.device.randomness import uniform
+from ppptu._support.randomness import Randomness
 from ppptu.errors import InputError
 from ppptu.fixes import Traces
 
@@ -26,6 +26,7 @@ def thin(
     allowed). "random" makes every subset equally likely, drawing from `rng` or else from the
     operating system. Neither looks at positions, so the choice reveals nothing about them.
     """
+    check_type(traces)
     if isinstance(max_records, bool) or not isinstance(max_records, Integral) or max_records < 1:
         raise InputError(f"max_records is {max_records!r}. Give a whole number, 1 or more.")
     if thinning not in ("even", "random"):
@@ -41,11 +42,19 @@ def thin(
         stride = (counts - 1) / np.maximum(kept - 1, 1)
         rows = traces.starts[trip] + np.rint(rank * stride[trip]).astype(np.int64)
     else:
-        shuffled = np.lexsort((uniform(len(traces), rng), traces.trip_index))
+        shuffled = np.lexsort((Randomness(rng).uniform(size=len(traces)), traces.trip_index))
         rows = shuffled[traces.starts[trip] + rank]
     keep = np.zeros(len(traces), dtype=bool)
     keep[rows] = True
     return count_dropped(traces, traces.keep_fixes(keep), "thinned")
+
+
+def check_type(traces: object) -> None:
+    """Refuse anything but `Traces`, such as the GeoDataFrame of `ppptu.read_traces`."""
+    if not isinstance(traces, Traces):
+        raise InputError(
+            f"traces is a {type(traces).__name__}. Give Traces, from ppptu.readers.read_traces."
+        )
 
 
 def count_dropped(before: Traces, after: Traces, reason: str) -> Traces:

@@ -1,1 +1,52 @@
-"""Evaluation, which sees both true and released fixes: accuracy and adversary error."""
+"""Metrics, which see both the true fixes and the released ones.
+
+Accuracy is in `truth`; the paper's `usefulness`, `deviation`, average `distance` and `cpd` have a
+module each; `adversary` scores stronger guesses. Fixes may be the API's GeoDataFrames.
+"""
+
+from ppptu.evaluation.adversary import ADVERSARIES, adversary_errors, guesses
+from ppptu.evaluation.cpd import (
+    algorithm2,
+    closed_form,
+    correct_probability,
+    enumerated,
+    within_radius,
+)
+from ppptu.evaluation.deviation import deviation_table, sample_deviation, simulate_distances
+from ppptu.evaluation.distance import average_distance, projected_m, snapping_bound_m
+from ppptu.evaluation.rehearsal import rehearse
+from ppptu.evaluation.truth import errors, true_times_s
+from ppptu.evaluation.usefulness import (
+    distance_delta,
+    distance_epsilon,
+    distances_m,
+    location_delta,
+    location_epsilon,
+    observed_delta,
+)
+
+__all__ = [
+    "ADVERSARIES",
+    "adversary_errors",
+    "algorithm2",
+    "average_distance",
+    "closed_form",
+    "correct_probability",
+    "deviation_table",
+    "distance_delta",
+    "distance_epsilon",
+    "distances_m",
+    "enumerated",
+    "errors",
+    "guesses",
+    "location_delta",
+    "location_epsilon",
+    "observed_delta",
+    "projected_m",
+    "rehearse",
+    "sample_deviation",
+    "simulate_distances",
+    "snapping_bound_m",
+    "true_times_s",
+    "within_radius",
+]

@@ -1,17 +1,21 @@
 """How far three adversaries end up from the truth, by each measure of privacy."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
-from pyproj import Geod
 
-from ppptu.arrays import total_by
-from ppptu.device import perturb
-from ppptu.errors import InputError
+from ppptu._support.arrays import total_by
+from ppptu._support.types import Floats
 from ppptu.evaluation.cpd import algorithm2, within_radius
 from ppptu.evaluation.paths import path_scores
 from ppptu.evaluation.reconstruction import reconstruct
-from ppptu.fixes import Fixes, Floats, Traces
-from ppptu.server.matching import Matches, match, snap
+from ppptu.evaluation.rehearsal import rehearse
+from ppptu.evaluation.usefulness import distances_m
+from ppptu.fixes import Fixes, Traces
+from ppptu.inputs import with_truth
+from ppptu.matching.matcher import snap
+from ppptu.matching.matches import Matches
 
 ADVERSARIES = ("released fix", "nearest road", "map and motion")
 
@@ -25,27 +29,25 @@ def guesses(matches: Matches) -> dict[str, Fixes]:
 
 
 def adversary_errors(
-    traces: Traces,
-    matches: Matches,
+    traces: Any,
+    matches: Any,
+    roads: Any = None,
     *,
     radius_m: float = 40.0,
     true_paths: pd.DataFrame | None = None,
 ) -> pd.DataFrame:
-    """Score each adversary against `traces`, the thinned true fixes that were perturbed.
+    """Score each adversary against the true `traces`.
+
+    `matches` are released fixes, which need `roads` unless they come from `match_trips`.
 
     `average_distance_m` is AD, in a straight line to the true fixes, and `end_error_m` the mean
     error at a trip's first and last fix. A guess within `radius_m` is correct: `mean_correct` and
     `mean_run_length` are CPD's two means, and `all_correct` is the share of trips with no miss.
     `path_recovered` and `path_wrong` are those of `path_scores`, and NaN for an adversary who names
-    no path. Unless given, the true paths are those matched to `traces`.
+    no path. Unless given, the true paths are those matched to the true fixes kept.
     """
-    released, network, rule = matches.released, matches.network, within_radius(radius_m)
-    aligned = np.array_equal(traces.starts, released.starts)
-    if not (len(traces) and aligned and np.array_equal(traces.time_s, released.time_s)):
-        raise InputError(
-            "traces is empty, or does not hold the same trips and times as the matched fixes. "
-            "Thin first, then pass the thinned traces and the match of what perturb makes of them."
-        )
+    traces, matches = with_truth(traces, matches, roads)
+    network, rule = matches.network, within_radius(radius_m)
     rows = {}
     for name, guess in guesses(matches).items():
         error_m = distances_m(traces, guess)
@@ -59,17 +61,17 @@ def adversary_errors(
             "all_correct": np.mean(np.maximum.reduceat(error_m, traces.starts[:-1]) <= radius_m),
         }
     if true_paths is None:
-        true_paths = match(perturb(traces, epsilon=np.inf), network).paths
+        true_paths = rehearse(traces, network)[1].paths
     scores = path_scores(true_paths, matches.paths)
     rows[ADVERSARIES[-1]] |= {f"path_{name}": share for name, share in scores.items()}
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("adversary")
 
 
-def distances_m(true: Fixes, guess: Fixes) -> Floats:
-    """Return the distance on the ground between each pair of rows."""
-    if true.geographic:
-        return Geod(ellps="WGS84").inv(true.x, true.y, guess.x, guess.y)[2]
-    return np.hypot(guess.x - true.x, guess.y - true.y)
+def least_distance_m(traces: Traces, matches: Matches) -> float:
+    """Return the least AD of the three adversaries: with few fixes, a simple one can win."""
+    weights = 1 / traces.counts[traces.trip_index]
+    guessed = guesses(matches).values()
+    return min(float(np.average(distances_m(traces, each), weights=weights)) for each in guessed)
 
 
 def _placed(fixes: Fixes, x: Floats, y: Floats) -> Fixes:

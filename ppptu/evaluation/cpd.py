@@ -6,14 +6,16 @@ Here `epsilon` is the budget of a whole trip, per metre.
 from collections.abc import Callable
 from dataclasses import dataclass
 from numbers import Integral
+from typing import Any
 
 import numpy as np
-from pyproj import Geod
 from scipy import stats
 
+from ppptu._support.types import Bools, Floats, Ints
 from ppptu.errors import InputError
-from ppptu.evaluation.usefulness import location_delta, positive
-from ppptu.fixes import Bools, Fixes, Floats, Ints
+from ppptu.evaluation.usefulness import distances_m, location_delta, positive
+from ppptu.fixes import Fixes
+from ppptu.readers.pairing import paired
 
 # Given the true fixes and the adversary's guesses, row for row, mark the guesses that are correct.
 Rule = Callable[[Fixes, Fixes], Bools]
@@ -53,27 +55,15 @@ def within_radius(radius_m: float) -> Rule:
     """Make the paper's rule: a guess is correct within `radius_m` metres of the truth."""
     positive(radius_m, "radius_m")
 
-    def rule(true: Fixes, guess: Fixes) -> Bools:
-        if true.geographic:
-            return Geod(ellps="WGS84").inv(true.x, true.y, guess.x, guess.y)[2] <= radius_m
-        return np.hypot(guess.x - true.x, guess.y - true.y) <= radius_m
-
-    return rule
+    return lambda true, guess: distances_m(true, guess) <= radius_m
 
 
-def algorithm2(true: Fixes, guess: Fixes, *, rule: Rule) -> CPD:
+def algorithm2(true: Any, guess: Any, *, rule: Rule) -> CPD:
     """Count the runs of guesses that `rule` marks correct. Trips may differ in length.
 
-    `guess` holds the same rows as `true`: the output of `perturb`, or an adversary's improvement.
+    `guess` holds released fixes, or an adversary's improvement on them. `true` holds their traces.
     """
-    paired = np.array_equal(true.starts, guess.starts) and np.array_equal(true.time_s, guess.time_s)
-    if not paired or true.geographic != guess.geographic:
-        raise InputError(
-            "guess does not hold the same trips, times and kind of coordinates as true. "
-            "Thin first, then pass the thinned traces and what perturb makes of them."
-        )
-    if not len(true):
-        raise InputError("true holds no fixes. Give at least one trip.")
+    true, guess = paired(true, guess)
     correct = np.asarray(rule(true, guess))
     if correct.dtype != bool or correct.shape != (len(true),):
         raise InputError(

@@ -15,9 +15,10 @@ import numpy as np
 import pandas as pd
 from scipy import integrate, special
 
+from ppptu._support.types import Floats
 from ppptu.device import perturb
 from ppptu.evaluation.usefulness import positive
-from ppptu.fixes import Floats, Traces
+from ppptu.fixes import Traces
 
 _STATISTICS = ["mean_deviation", "rmsd", "squared_deviation"]
 

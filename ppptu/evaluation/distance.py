@@ -8,15 +8,21 @@ are three readings. A two-way road can be driven either way from any point on it
 - `network_m`: the shorter of that drive and the drive back
 """
 
+import threading
+from functools import lru_cache
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
-from ppptu.arrays import total_by
+from ppptu._support.arrays import total_by
+from ppptu._support.types import Floats, Ints
 from ppptu.errors import InputError
-from ppptu.fixes import Floats, Ints
-from ppptu.server.labels import build_labels, costs_m
-from ppptu.server.matching import Matches
-from ppptu.server.network import Network
+from ppptu.evaluation.rehearsal import rehearse
+from ppptu.inputs import with_truth
+from ppptu.matching.matches import Matches
+from ppptu.roads.network import Network
+from ppptu.roads.shortest_paths import build_labels, costs_m
 
 MEASURES = ("straight_m", "network_m", "directed_m")
 
@@ -54,6 +60,10 @@ class RoadDistances:
         return [(link, offset_m), (twin, back_m)]
 
 
+_road_distances = lru_cache(maxsize=4)(RoadDistances)
+_one_at_a_time = threading.Lock()
+
+
 def fix_distances_m(true: Matches, noisy: Matches, roads: RoadDistances) -> pd.DataFrame:
     """Return each fix's three distances: NaN if either is unmatched, and inf if there is no drive.
 
@@ -76,11 +86,20 @@ def fix_distances_m(true: Matches, noisy: Matches, roads: RoadDistances) -> pd.D
     return pd.DataFrame(values, columns=list(MEASURES))
 
 
-def average_distance(true: Matches, noisy: Matches, roads: RoadDistances) -> dict[str, float]:
+def average_distance(traces: Any, released: Any, roads: Any = None) -> dict[str, float]:
     """Return the paper's AD by each measure: the mean over trips of the mean over a trip's fixes.
 
-    Fixes with no finite distance are left out. `unmatched` and `no_drive` are their shares.
+    `released` fixes need `roads` unless they come from `match_trips`. Fixes with no finite distance
+    are left out. `unmatched` and `no_drive` are their shares.
     """
+    true, noisy = with_truth(traces, released, roads)
+    return mean_distances(rehearse(true, noisy.network)[1], noisy)
+
+
+def mean_distances(true: Matches, noisy: Matches) -> dict[str, float]:
+    """Do `average_distance` for the same thinned trips, matched without noise and with it."""
+    with _one_at_a_time:
+        roads = _road_distances(true.network)
     distances_m = fix_distances_m(true, noisy, roads)
     trip, trips = true.released.trip_index, true.released.n_trips
     result = {}

@@ -3,10 +3,6 @@
 import numpy as np
 import pandas as pd
 
-from ppptu.fixes import Ints
-from ppptu.server.grid import LENGTH, OFFSET
-from ppptu.server.network import Network
-
 
 def path_scores(true_paths: pd.DataFrame, matched_paths: pd.DataFrame) -> dict[str, float]:
     """Return the share of true length `recovered`, and the share of matched length that is `wrong`.
@@ -28,11 +24,3 @@ def covered_m(paths: pd.DataFrame) -> float:
     order = np.lexsort((np.r_[from_m, to_m], np.tile(link, 2), np.tile(trip, 2)))
     open_stretches = np.cumsum(np.repeat([1, -1], len(paths))[order])
     return float(np.diff(np.r_[from_m, to_m][order])[open_stretches[:-1] > 0].sum())
-
-
-def paths_of_roads(network: Network, rows: Ints) -> pd.DataFrame:
-    """Return the path of a trip 0 that drives these rows of the network's roads, all one-way."""
-    segment = np.flatnonzero(np.isin(network.segment_row, rows))
-    from_m, length_m = network.links.segments[segment][:, [OFFSET, LENGTH]].T
-    link = network.links.segment_link[segment]
-    return pd.DataFrame({"trip": 0, "link": link, "from_m": from_m, "to_m": from_m + length_m})

@@ -9,17 +9,18 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial import KDTree
 
-from ppptu.arrays import expand, starts_of
+from ppptu._support.arrays import expand, starts_of
+from ppptu._support.types import Floats
 from ppptu.evaluation.smoothing import smooth
-from ppptu.fixes import Floats
-from ppptu.server.grid import DX, DY, LENGTH, X, Y
-from ppptu.server.matching import Matches, match, positions_m
-from ppptu.server.network import Network
+from ppptu.matching.matcher import match, positions_m
+from ppptu.matching.matches import Matches
+from ppptu.roads.grid import DX, DY, LENGTH, X, Y
+from ppptu.roads.network import Network
 
 # The rehearsal adds this share of the noise's variance, to about this many fixes.
 _EXTRA_VARIANCE = 0.25
 _REHEARSAL_FIXES = 12_000
-# A guess's weight is piecewise linear in how far it moves the fix, in units of 1/ε, and ends at 0.
+# A guess's weight is piecewise linear in how far it moves the fix, in noise scales, down to 0.
 _KNOTS = np.array([0, 2, 5, 10, 20])
 # The weights are drawn towards the guess on the path, as if by this many fixes that bore it out.
 _PRIOR_FIXES = 20
@@ -33,7 +34,7 @@ def reconstruct(matches: Matches) -> tuple[Floats, Floats]:
     if not noisy.any():
         return released.x, released.y
     roads = _RoadIndex(network)
-    move_m = _moves_m(matches, 1 / released.epsilon, roads) @ _rehearse(matches, roads)
+    move_m = _moves_m(matches, released.noise.scale_m, roads) @ _rehearse(matches, roads)
     x, y = network.plane.from_metres(*(positions_m(released, network) + move_m.T))
     return np.where(noisy, x, released.x), np.where(noisy, y, released.y)
 
@@ -58,21 +59,25 @@ class _RoadIndex:
 def _rehearse(matches: Matches, roads: _RoadIndex) -> Floats:
     """Learn the weights of the moves, without the truth, by undoing noise of our own.
 
-    Planar Laplace noise is a sum of many small like parts. Add a further share a of such parts, w.
-    Whatever the total, w is then on average a times the device's noise. So w/a stands in for that
-    noise without bias, and least squares can fit the moves to it.
+    Normal noise whose variance is gamma distributed, as the planar Laplace is, is a sum of many
+    small like parts. Add a further share a of such parts, w. Whatever the total, w is then on
+    average a times the device's noise. So w/a stands in for that noise without bias, and least
+    squares can fit the moves to it.
     """
     released, network = matches.released, matches.network
     rng = np.random.default_rng(list(b"rehearsal"))
     noisy = np.unique(released.trip_index[np.isfinite(released.epsilon)])
     trips = int(np.ceil(_REHEARSAL_FIXES / released.counts[noisy].mean()))
     sample = released.take_trips(np.resize(rng.permutation(noisy), min(trips, 4 * len(noisy))))
-    noise_m = 1 / sample.epsilon
-    extra = np.sqrt(rng.gamma(1.5 * _EXTRA_VARIANCE, 2, (len(sample), 1)))
+    noise, exact = sample.noise, np.isinf(sample.epsilon)
+    # The shape of that gamma law follows from the noise's tails: 1.5 for planar Laplace.
+    tails = np.median(noise.moment(4)[~exact] / noise.moment(2)[~exact] ** 2) / 2 - 1
+    noise_m, shape = noise.scale_m, round(1 / max(tails, 0.01), 1) or 0.1
+    extra = np.sqrt(rng.gamma(shape * _EXTRA_VARIANCE, 3 / shape, (len(sample), 1)))
     extra = extra * rng.normal(size=(len(sample), 2))
     x, y = network.plane.from_metres(*(positions_m(sample, network) + extra.T * noise_m))
     wider = np.sqrt(1 + _EXTRA_VARIANCE)
-    again = match(replace(sample, x=x, y=y, epsilon=sample.epsilon / wider), network)
+    again = match(replace(sample, x=x, y=y, widened=wider), network)
 
     moves = _moves_m(again, wider * noise_m, roads) / np.maximum(noise_m, 1e-9)[:, None, None]
     moves, wanted = moves.reshape(extra.size, -1), -(1 + 1 / _EXTRA_VARIANCE) * extra.ravel()

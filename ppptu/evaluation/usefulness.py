@@ -1,17 +1,34 @@
 """How close a noisy location, or the distance between two, stays to the truth.
 
-Here `epsilon` is the budget of one fix, per metre: a trip's ε divided by its number of fixes.
-Arguments may be arrays, which broadcast. A smaller δ is the more useful.
+The formulas are for planar Laplace noise, and in them `epsilon` is the budget of one fix, per
+metre: a trip's ε divided by its number of fixes. Arguments may be arrays, which broadcast.
+A smaller δ is the more useful.
 """
 
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from pyproj import Geod
 from scipy import integrate, optimize, special
 
+from ppptu._support.types import Floats
 from ppptu.errors import InputError
-from ppptu.fixes import Floats
+from ppptu.readers.pairing import paired
+
+
+def distances_m(true: Any, guess: Any) -> Floats:
+    """Return how far each released or guessed fix lies from the true one, on the ground."""
+    true, guess = paired(true, guess)
+    if true.geographic:
+        return Geod(ellps="WGS84").inv(true.x, true.y, guess.x, guess.y)[2]
+    return np.hypot(guess.x - true.x, guess.y - true.y)
+
+
+def observed_delta(traces: Any, released: Any, alpha_m: ArrayLike) -> Any:
+    """Return the share of fixes that moved more than `alpha_m` metres, under any mechanism."""
+    moved_m = np.sort(distances_m(traces, released))
+    return 1 - np.searchsorted(moved_m, positive(alpha_m, "alpha_m"), side="right") / len(moved_m)
 
 
 def location_delta(alpha_m: ArrayLike, *, epsilon: ArrayLike) -> Any:

@@ -1,4 +1,8 @@
-"""Read traces, released fixes, roads and routes from the files that people have."""
+"""Read traces, released fixes, roads and routes from the files that people have.
+
+Fixes come back as the flat `Traces` and `Released` that the method works on. The functions of the
+same names in `ppptu` give GeoDataFrames.
+"""
 
 from ppptu.readers.released import read_released, write_released
 from ppptu.readers.roads import read_roads

@@ -9,8 +9,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ppptu._support.types import Floats
 from ppptu.errors import InputError
-from ppptu.fixes import Floats
 
 # Each role's names, best first. They are compared by `key`.
 _NAMES = {

@@ -12,8 +12,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv as arrow_csv
 
+from ppptu._support.types import Bools
 from ppptu.errors import InputError
-from ppptu.fixes import Bools
 from ppptu.readers import columns, limits
 from ppptu.readers.sources import HEAD_BYTES
 

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from ppptu._support.read_options import FixOptions
 from ppptu.errors import InputError
-from ppptu.read_options import FixOptions
 from ppptu.readers import columns, layers, markup, sources, taxi
 from ppptu.readers.delimited import read_rows
 from ppptu.readers.sources import File

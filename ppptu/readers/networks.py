@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from ppptu._support.extras import require
+from ppptu._support.read_options import RoadOptions
 from ppptu.errors import InputError
-from ppptu.extras import require
-from ppptu.read_options import RoadOptions
 from ppptu.readers import columns, limits, markup, positions, sources
 from ppptu.readers.tags import OSM_TAGS
 

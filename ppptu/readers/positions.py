@@ -10,8 +10,8 @@ import shapely
 from pyproj import CRS, Transformer
 from pyproj.exceptions import ProjError
 
+from ppptu._support.types import Floats
 from ppptu.errors import InputError
-from ppptu.fixes import Floats
 from ppptu.readers import columns
 
 WGS84 = CRS("EPSG:4326")

@@ -5,6 +5,7 @@ import gzip
 import lzma
 import os
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -15,13 +16,15 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 from pyarrow import csv
 
+from ppptu._support.files import atomic
+from ppptu._support.read_options import FixOptions
 from ppptu.errors import InputError
-from ppptu.files import atomic
 from ppptu.fixes import Released, Traces
-from ppptu.read_options import FixOptions
+from ppptu.mechanisms import Mechanism, as_mechanism
 from ppptu.readers import sources, trips
-from ppptu.readers.rows import read_fixes
+from ppptu.readers.rows import Rows, read_fixes
 
+NUMBERS = ("time_s", "x", "y", "epsilon")
 _CSV_PACKERS: dict[str, Callable[[Any], Any]] = {
     ".csv": lambda stream: stream,
     # By default gzip records when the file was written, and under what name.
@@ -34,8 +37,9 @@ _CSV_PACKERS: dict[str, Callable[[Any], Any]] = {
 def read_released(source: Any, **options: Any) -> Released:
     """Read what `ppptu sanitize` wrote: `trip_id, time, lon, lat` (or `x, y`) and `epsilon`.
 
-    `source` is a file, a folder of parts, a (Geo)DataFrame, a movingpandas collection, or
-    `Released`. The keywords are the fields of `ppptu.read_options.FixOptions`.
+    A column `mechanism` names the noise; without one it is planar Laplace. `source` is a file, a
+    folder of parts, a (Geo)DataFrame, a movingpandas collection, or `Released`. The keywords are
+    those for reading fixes in docs/reference.md.
     """
     settings = FixOptions.of(options)
     if isinstance(source, Released):
@@ -44,18 +48,40 @@ def read_released(source: Any, **options: Any) -> Released:
         raise InputError("These are true traces. Release them first, with `ppptu sanitize`.")
     with sources.about(sources.label_of(source)):
         rows = read_fixes(source, settings)
-        trips.sort_and_deduplicate(rows)
+        return released_from(rows, one_mechanism(rows.mechanisms))
+
+
+def one_mechanism(names: set[str]) -> Mechanism:
+    """Return the mechanism that some rows name, refusing a mixture."""
+    if len(names) > 1:
+        raise InputError(
+            f"it mixes the mechanisms {' and '.join(sorted(names))}. Estimate from each alone."
+        )
+    return as_mechanism(next(iter(names), None))
+
+
+def released_from(rows: Rows, mechanism: Mechanism) -> Released:
+    """Sort `rows` by trip and time, and remove their repeats."""
+    trips.sort_and_deduplicate(rows)
     starts = trips.starts_of(trips.changes(rows["trip"].codes))
+    numbers: dict[str, Any] = {name: np.array(rows[name]) for name in NUMBERS}
     return Released(
         trip_ids=trips.labels_at(rows["trip"], starts[:-1]),
         starts=starts,
-        time_s=rows["time_s"],
-        x=np.array(rows["x"]),
-        y=np.array(rows["y"]),
-        epsilon=np.array(rows["epsilon"]),
         geographic=rows.geographic,
         dropped=dict(+rows.dropped),
+        mechanism=mechanism,
+        **numbers,
     )
+
+
+def to_arrow(released: Released) -> pa.Table:
+    """Return the released columns, with ids as text and none of the counts of dropped rows."""
+    ids = pa.array([str(trip_id) for trip_id in released.trip_ids], pa.large_string())
+    table = replace(released, trip_ids=np.arange(released.n_trips)).to_table()
+    columns = {name: pa.array(table[name]) for name in table}
+    columns["time"] = columns["time"].cast(pa.timestamp("us", "UTC"))
+    return pa.table(columns | {"trip_id": ids.take(columns["trip_id"])})
 
 
 def suffix_of(path: Path) -> str:
@@ -68,9 +94,10 @@ def suffix_of(path: Path) -> str:
 
 
 def write_released(released: Released, path: str | os.PathLike[str]) -> None:
-    """Write the five released columns, and nothing else, as CSV, compressed CSV or Parquet.
+    """Write the released columns, and nothing else, as CSV, compressed CSV or Parquet.
 
-    Coordinates and ε read back exactly, and times to the microsecond.
+    There are five, and `mechanism` unless it is the paper's. Coordinates and ε read back exactly,
+    and times to the microsecond.
     """
     path = Path(path)
     if not isinstance(released, Released):
@@ -78,29 +105,21 @@ def write_released(released: Released, path: str | os.PathLike[str]) -> None:
             f"Cannot write {path}: only released fixes may leave. Sanitize them first."
         )
     suffix = suffix_of(path)
-    ids = pa.array([str(trip_id) for trip_id in released.trip_ids], pa.large_string())
-    if suffix != ".parquet":  # A spreadsheet would run an id that starts like a formula.
-        ids = pc.replace_substring_regex(ids, r"^([=+@\t\r]|-.*\D)", r"'\1")
-    # Not through pandas, which would store the counts of dropped rows: they describe true traces.
-    x_name, y_name = ("lon", "lat") if released.geographic else ("x", "y")
-    time_us = np.round(released.time_s * 1e6).astype("int64")
-    table = pa.table(
-        {
-            "trip_id": ids.take(released.trip_index),
-            "time": pa.array(time_us, pa.timestamp("us", "UTC")),
-            x_name: released.x,
-            y_name: released.y,
-            "epsilon": released.epsilon,
-        }
-    )
+    as_mechanism(str(released.mechanism))  # Or the file could not be read back.
+    table = to_arrow(released)
     with atomic(path) as unfinished, unfinished.open("wb") as raw:
         if suffix == ".parquet":
             pq.write_table(table, raw)
             return
-        unit = "us" if np.any(time_us % 1_000_000) else "s"
+        # A spreadsheet would run an id that starts like a formula.
+        ids = pc.replace_substring_regex(table["trip_id"], r"^([=+@\t\r]|-.*\D)", r"'\1")
+        table = table.set_column(0, "trip_id", ids)
+        unit = "us" if np.any(table["time"].cast("int64").to_numpy() % 1_000_000) else "s"
         times = table["time"].cast(pa.timestamp(unit)).cast(pa.large_string())
         times = pc.binary_replace_slice(pc.binary_replace_slice(times, 10, 11, "T"), 99, 99, "Z")
-        quoting = "needed" if pc.any(pc.match_substring_regex(ids, r'[",\r\n]')).as_py() else "none"
+        texts = [ids, *table.columns[5:]]
+        odd = any(pc.any(pc.match_substring_regex(text, r'[",\r\n]')).as_py() for text in texts)
+        quoting = "needed" if odd else "none"
         with _CSV_PACKERS[suffix](raw) as stream:
             stream.write(",".join(table.column_names).encode() + b"\n")
             options = csv.WriteOptions(include_header=False, quoting_style=quoting)

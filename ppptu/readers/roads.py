@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from ppptu._support.read_options import RoadOptions
+from ppptu._support.types import Bools
 from ppptu.errors import InputError
-from ppptu.fixes import Bools
-from ppptu.read_options import RoadOptions
 from ppptu.readers import columns, layers, limits, networks, positions, sources, tags
 from ppptu.readers.sources import File
 
@@ -21,7 +21,7 @@ def read_roads(source: Any, **options: Any) -> gpd.GeoDataFrame:
 
     `source` is an OpenStreetMap, GraphML or SUMO file, a line layer, a folder with `nodes` and
     `edges` tables, a GeoDataFrame, an OSMnx graph, or a pair of (nodes, edges) tables. The keywords
-    are the fields of `ppptu.read_options.RoadOptions`.
+    are listed in docs/reference.md.
 
     Where `oneway` is true, traffic runs only along the line. Lines run from node `u` to node `v`
     if the source has node ids, and `speed_mps` is there if it has speeds. `attrs["dropped"]` counts

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from ppptu._support.read_options import RouteOptions
 from ppptu.errors import InputError
-from ppptu.read_options import RouteOptions
 from ppptu.readers import columns, layers, markup, positions, sources
 from ppptu.readers.delimited import TOO_LONG
 
@@ -24,8 +24,8 @@ def read_route(source: Any, **options: Any) -> gpd.GeoSeries:
     """Read a route as one LineString, or as two or more Points to pass in order.
 
     `source` is a file of lines or points, a GeoDataFrame or GeoSeries, a shapely geometry, a
-    sequence of (lon, lat) pairs, or text such as "2.35,48.85;2.36,48.86". The keywords are the
-    fields of `ppptu.read_options.RouteOptions`. If neither the source nor `crs` gives a CRS, the
+    sequence of (lon, lat) pairs, or text such as "2.35,48.85;2.36,48.86". The keywords are
+    listed in docs/reference.md. If neither the source nor `crs` gives a CRS, the
     route has none, and is taken as longitude and latitude if the roads have a place on Earth.
     """
     settings = RouteOptions.of(options)

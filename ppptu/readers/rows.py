@@ -11,9 +11,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pandas.api.types import union_categoricals
 
+from ppptu._support.read_options import FixOptions, TraceOptions
+from ppptu._support.types import Bools, Floats, Ints
 from ppptu.errors import InputError
-from ppptu.fixes import Bools, Floats, Ints
-from ppptu.read_options import FixOptions, TraceOptions
+from ppptu.mechanisms import PAPERS
 from ppptu.readers import columns, limits, positions, sources
 from ppptu.readers.logs import Log, logs_in
 from ppptu.readers.times import read_times
@@ -28,7 +29,7 @@ class Rows:
     """Fixes on their way in: arrays of equal length, and the count of rows left out.
 
     The arrays are `trip` and `person` (categorical), `time_s`, `x`, `y`, and where they apply,
-    `epsilon`, `occupied` and `file`.
+    `epsilon`, `occupied` and `file`. `mechanisms` names those that made released fixes.
     """
 
     arrays: dict[str, Any]
@@ -36,6 +37,7 @@ class Rows:
     dropped: Counter[str] = field(default_factory=Counter)
     kinds: set[str] = field(default_factory=set)
     has_trip_ids: bool = True
+    mechanisms: set[str] = field(default_factory=set)
 
     def __len__(self) -> int:
         return len(self["time_s"])
@@ -67,7 +69,7 @@ def read_fixes(source: Any, options: FixOptions) -> Rows:
     total = 0
     for log in logs_in(source, options):
         with sources.about(log.label):
-            part = _rows(log, options)
+            part = rows_of(log, options)
             if parts and part.geographic != parts[0].geographic:
                 raise InputError(
                     "its positions and the other files' are not both on Earth. Read them apart."
@@ -99,10 +101,11 @@ def _concatenate(parts: list[Rows]) -> Rows:
         sum((part.dropped for part in parts), Counter()),
         set().union(*(part.kinds for part in parts)),
         all(part.has_trip_ids for part in parts),
+        set().union(*(part.mechanisms for part in parts)),
     )
 
 
-def _rows(log: Log, options: FixOptions) -> Rows:
+def rows_of(log: Log, options: FixOptions) -> Rows:
     table = log.table
     released = not isinstance(options, TraceOptions)
     extras = _trace_columns(log, options) if isinstance(options, TraceOptions) else _epsilon(table)
@@ -155,6 +158,7 @@ def _rows(log: Log, options: FixOptions) -> Rows:
     rows.drop(rows["trip"].codes < 0, "no trip id")
     if released:
         rows.drop(~(rows["epsilon"] > 0), "no positive epsilon")
+        rows.mechanisms = _mechanisms(table, extras["epsilon"] > 0)
     return rows
 
 
@@ -203,6 +207,13 @@ def _epsilon(table: pd.DataFrame) -> dict[str, Floats]:
             table, "epsilon", "These are not released fixes: run `ppptu sanitize` on them first."
         )
     return {"epsilon": columns.numbers(column, small=True)}
+
+
+def _mechanisms(table: pd.DataFrame, usable: Bools) -> set[str]:
+    """Return the names in the column `mechanism`. Where there is none, it is the paper's."""
+    if (column := columns.named(table, "mechanism")) is None:
+        return {str(PAPERS)}
+    return {name or str(PAPERS) for name in columns.text(column[usable].drop_duplicates())}
 
 
 def _trace_columns(log: Log, options: TraceOptions) -> dict[str, Any]:

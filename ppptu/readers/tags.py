@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from ppptu._support.types import Bools, Floats
 from ppptu.errors import InputError
-from ppptu.fixes import Bools, Floats
 from ppptu.readers import columns
 
 _ACCESS_TAGS = ["access", "vehicle", "motor_vehicle", "motorcar"]  # The last one given decides.

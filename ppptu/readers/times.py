@@ -9,9 +9,9 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ppptu._support.read_options import FixOptions
+from ppptu._support.types import Floats
 from ppptu.errors import InputError
-from ppptu.fixes import Floats
-from ppptu.read_options import FixOptions
 from ppptu.readers import columns
 
 _PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}

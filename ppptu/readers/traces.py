@@ -4,9 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from ppptu._support.read_options import TraceOptions
+from ppptu._support.types import Floats, Ints
 from ppptu.errors import InputError
-from ppptu.fixes import Floats, Ints, Released, Traces
-from ppptu.read_options import TraceOptions
+from ppptu.fixes import Released, Traces
 from ppptu.readers import sources, trips
 from ppptu.readers.rows import read_fixes
 
@@ -15,8 +16,8 @@ def read_traces(source: Any, **options: Any) -> Traces:
     """Read GPS traces into trips, in WGS 84 or in metres on a plane.
 
     `source` is a file, a folder, an archive, a (Geo)DataFrame, a movingpandas trajectory or
-    collection, or `Traces`, which are returned as they are. The keywords are the fields of
-    `ppptu.read_options.TraceOptions`. Every row is either kept or counted in `dropped`.
+    collection, or `Traces`, which are returned as they are. The keywords are listed in
+    docs/reference.md. Every row is either kept or counted in `dropped`.
     """
     settings = TraceOptions.of(options)
     if isinstance(source, Traces):

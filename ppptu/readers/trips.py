@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ppptu._support.read_options import GAP_S, TraceOptions
+from ppptu._support.types import Bools, Ints
 from ppptu.errors import InputError
-from ppptu.fixes import Bools, Fixes, Ints
-from ppptu.read_options import GAP_S, TraceOptions
+from ppptu.fixes import Fixes
 from ppptu.readers.rows import Rows
 from ppptu.readers.trajectories import movingpandas, to_trajectories
 

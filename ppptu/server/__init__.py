@@ -1,19 +1,24 @@
-"""The server side: from released fixes and a public map to a travel-time distribution."""
+"""From a release and a route to a distribution of travel time. It never sees a true position.
 
-from contextlib import suppress
-from pathlib import Path
+`estimators` is the seam and `answer` what comes out. `algorithm1` and `baselines` are the paper's
+method and a simple rival, and `recommended` is ours.
+"""
 
-# Compiled modules that call one another. numba notices a change only in a function's own file, so
-# after an update it would otherwise go on running the old code of the others.
-_LINKED = ("hierarchy", "labels", "grid", "model", "viterbi", "backtrack")
+from ppptu.server.algorithm1 import algorithm1
+from ppptu.server.answer import Estimate
+from ppptu.server.baselines import interpolation, paper, unweighted
+from ppptu.server.distribution import Distribution
+from ppptu.server.estimators import Estimator, estimate_from
+from ppptu.server.recommended import recommended
 
-
-def _drop_stale_machine_code(folder: Path) -> None:
-    with suppress(OSError):
-        newest_s = max((folder / f"{name}.py").stat().st_mtime for name in _LINKED)
-        for index in folder.glob("__pycache__/*.nbi"):
-            if index.name.startswith(_LINKED) and index.stat().st_mtime < newest_s:
-                index.unlink()
-
-
-_drop_stale_machine_code(Path(__file__).parent)
+__all__ = [
+    "Distribution",
+    "Estimate",
+    "Estimator",
+    "algorithm1",
+    "estimate_from",
+    "interpolation",
+    "paper",
+    "recommended",
+    "unweighted",
+]

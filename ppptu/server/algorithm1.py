@@ -5,10 +5,10 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from ppptu.arrays import total_by
+from ppptu._support.arrays import total_by
 from ppptu.errors import InputError
-from ppptu.server.matching import Matches
-from ppptu.server.route import Route
+from ppptu.matching.matches import Matches
+from ppptu.matching.route import Route
 
 Step = Literal["euclidean", "route"]
 

@@ -1,21 +1,32 @@
 """What an estimate says: in numbers, by hour or weekday, and in words."""
 
+import html
+import textwrap
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
+from ppptu._support.arrays import total_by
+from ppptu._support.types import Floats, Ints
 from ppptu.errors import InputError
-from ppptu.server.band import Band
+from ppptu.fixes import Release
+from ppptu.matching.matches import Matches
+from ppptu.matching.route import Route
+from ppptu.server.band import NO_BAND, Band
 from ppptu.server.distribution import Distribution
-from ppptu.server.matching import Matches
-from ppptu.server.route import Route
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 PROBABILITIES = (0.05, 0.2, 0.5, 0.8, 0.9, 0.95)
 CONFIDENCE = 0.9
+# With fewer, a sample of travel times is too small to stand alone.
+ENOUGH_PASSES = 30
 _WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 
 
@@ -28,7 +39,7 @@ class Answer:
     """
 
     distribution: Distribution
-    band: Band
+    band: Band = NO_BAND
     refusal: str | None = None
     cautions: tuple[str, ...] = ()
 
@@ -63,13 +74,40 @@ class Answer:
         times_s = self.quantiles((probability,)).iloc[0]
         unit, digits = ("minutes", 1) if times_s.iloc[0] >= 120 else ("seconds", 0)
         time, low, high = (f"{t:,.{digits}f}" for t in times_s / (60 if digits else 1))
-        return (
-            f"{100 * probability:g}% arrive within {time} {unit} "
-            f"({CONFIDENCE:.0%} interval {low} to {high})."
-        )
+        interval = "" if self.band is NO_BAND else f" ({CONFIDENCE:.0%} interval {low} to {high})"
+        return f"{100 * probability:g}% arrive within {time} {unit}{interval}."
 
+    def plot(self, ax: "Axes | None" = None, *, label: str = "estimate", **style: Any) -> "Axes":
+        """Draw the CDF against minutes, with its interval. `style` goes to Matplotlib's `plot`."""
+        if ax is None:
+            from matplotlib import pyplot
 
-Answerer = Callable[[pd.DataFrame], Answer]
+            ax = pyplot.subplots()[1]
+        ax.set(xlabel="travel time (minutes)", ylabel="probability of having arrived")
+        ax.set_ylim(-0.02, 1.02)
+        if self.refusal:
+            text = textwrap.fill(f"No estimate. {self.refusal}", 50)
+            ax.text(0.5, 0.5, text, ha="center", va="center", transform=ax.transAxes)
+            return ax
+        within_s = np.linspace(*self.distribution.bulk_s(), 400)
+        table, minutes = self.probabilities(tuple(within_s)), within_s / 60
+        (line,) = ax.plot(minutes, table["probability"], label=label, **style)
+        if self.band is not NO_BAND:
+            shade: dict[str, Any] = {"color": line.get_color(), "alpha": 0.25, "linewidth": 0}
+            ax.fill_between(
+                minutes, table["low"], table["high"], label=f"{CONFIDENCE:.0%} interval", **shade
+            )
+        ax.legend(loc="lower right")
+        return ax
+
+    def _repr_html_(self) -> str:
+        """Show the sentence, the cautions and the quantiles in Jupyter."""
+        parts = [f"<p><strong>{html.escape(self.describe())}</strong></p>"]
+        parts += [f"<p>Caution: {html.escape(caution)}</p>" for caution in self.cautions]
+        if not self.refusal:
+            table = self.quantiles().dropna(axis="columns", how="all").rename("{:.0%}".format)
+            parts.append(table.reset_index().to_html(index=False, float_format="{:,.0f}".format))
+        return "\n".join(parts)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -77,20 +115,21 @@ class Estimate(Answer):
     """The answer for a route, and what it was made from.
 
     `trips` has a row for every trip, with at least `trip_id`, `usable`, `reason` and `weight` (the
-    share of the route that it drove). `passes` has a row for each use of a trip.
+    share of the route that it drove, or NaN if the estimator does not say).
     """
 
-    method: str
     route: Route
-    matches: Matches
+    release: Release
     trips: pd.DataFrame
-    passes: pd.DataFrame
-    _answer: Answerer
+    method: str = ""
+    # Answers for some of the trips, given by position.
+    _for_trips: Callable[[Ints], Answer] | None = None
 
     @property
     def k_eff(self) -> float:
         """The effective number of whole trips: the sum of the weights."""
-        return float(self.trips["weight"].sum())
+        weights = self.trips["weight"]
+        return float((self.distribution.weights if weights.isna().any() else weights).sum())
 
     @property
     def left_out(self) -> dict[str, int]:
@@ -102,8 +141,7 @@ class Estimate(Answer):
     ) -> dict[int | str, Answer]:
         """Return an answer for each hour of the day, or day of the week, that has trips.
 
-        A trip counts for when it was on the route. The periods share what was learned of where
-        along the route time is spent.
+        A trip counts for when it was on the route.
         """
         if period not in ("hour", "weekday"):
             raise InputError(f"period must be 'hour' or 'weekday', not {period!r}.")
@@ -113,11 +151,14 @@ class Estimate(Answer):
             raise InputError(
                 f"{timezone!r} is not a time zone. Give one such as Europe/Paris."
             ) from error
-        local = pd.to_datetime(self.passes["time_s"], unit="s", utc=True).dt.tz_convert(zone)
-        groups = self.passes.groupby(local.dt.hour if period == "hour" else local.dt.day_of_week)
+        if not (isinstance(self.release, Matches) and self._for_trips):
+            raise InputError("This release holds no times, so it has no hours or weekdays.")
+        used = np.flatnonzero(self.trips["usable"])
+        time = pd.to_datetime(_passing_s(self.release, self.route)[used], unit="s", utc=True)
+        keys = getattr(time.tz_convert(zone), "hour" if period == "hour" else "day_of_week")
         return {
-            _WEEKDAYS[key] if period == "weekday" else int(key): self._answer(group)
-            for key, group in groups
+            _WEEKDAYS[key] if period == "weekday" else int(key): self._for_trips(used[keys == key])
+            for key in np.unique(keys)
         }
 
     def summary(self) -> dict[str, Any]:
@@ -137,5 +178,21 @@ class Estimate(Answer):
             "confidence": CONFIDENCE,
             "intervals": {f"{p:g}": [row["low_s"], row["high_s"]] for p, row in table.iterrows()},
             "trips_left_out": self.left_out,
-            "rows_dropped": self.matches.released.dropped,
+            "rows_dropped": self.release.dropped,
         }
+
+
+def trip_table(release: Release, reasons: ArrayLike, weights: ArrayLike) -> pd.DataFrame:
+    """Make `Estimate.trips`. A trip that was used has an empty reason."""
+    table = pd.DataFrame({"trip_id": release.trip_ids, "reason": reasons, "weight": weights})
+    table.insert(1, "usable", table["reason"] == "")
+    return table
+
+
+def _passing_s(matches: Matches, route: Route) -> Floats:
+    """Return the mean time of each trip's fixes on the route, or of all if none is on it."""
+    released = matches.released
+    on_route = np.isfinite(route.locate_m(matches.link, matches.offset_m))
+    trip, trips = released.trip_index, released.n_trips
+    counted = on_route | (total_by(trip, on_route, trips) == 0)[trip]
+    return total_by(trip, counted * released.time_s, trips) / total_by(trip, counted, trips)

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ppptu._support.types import Floats
 from ppptu.errors import InputError
-from ppptu.fixes import Floats
 from ppptu.server.distribution import Distribution
 
 DRAWS = 400
@@ -35,6 +35,9 @@ class Band:
         return _ends([np.interp(wanted, row, self.times_s) for row in self.levels], confidence)
 
 
+NO_BAND = Band(np.full(1, np.nan), np.full((1, 1), np.nan))
+
+
 def _ends(draws: list[Floats], confidence: float) -> Floats:
     if not 0 < confidence < 1:
         raise InputError(f"confidence must be between 0 and 1, not {confidence}.")
@@ -45,7 +48,7 @@ def bootstrap(distribution: Distribution) -> Band:
     """Reweight the trips at random (Rubin 1981). This allows for sampling, but not for noise."""
     finite = np.isfinite(distribution.times_s)
     if not finite.any():
-        return Band(np.full(1, np.nan), np.full((1, 1), np.nan))
+        return NO_BAND
     times_s, weights = distribution.times_s[finite], distribution.weights[finite]
     kept = np.unique(np.linspace(0, len(times_s) - 1, 2000).astype(int))
     rng = np.random.default_rng(0)

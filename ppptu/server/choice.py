@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ppptu.arrays import expand, starts_of, total_by
-from ppptu.fixes import Bools, Ints
-from ppptu.server.matching import Matches
-from ppptu.server.model import Model
-from ppptu.server.passes import SLACK_M, Passes, find_passes
+from ppptu._support.arrays import expand, starts_of, total_by
+from ppptu._support.types import Bools, Ints
+from ppptu.matching.costs import Costs
+from ppptu.matching.matches import Matches
+from ppptu.matching.passes import SLACK_M, Passes, find_passes
+from ppptu.matching.route import Route
 from ppptu.server.progress import Sightings
-from ppptu.server.route import Route
 
 # With fewer passes of the whole route than this, those of ever smaller shares of it are let in.
 ENOUGH_PASSES = 30
@@ -49,7 +49,7 @@ def choose_passes(matches: Matches, route: Route) -> Choice:
     )
 
     owner, time_s = found.owner, matches.released.time_s[found.fix]
-    noise_m = 1 / matches.released.epsilon[found.fix]
+    noise_m = matches.released.noise.scale_m[found.fix]
     keep = _useful_fixes(found, joins, leaves, _BLUR * noise_m, length_m)
     timed = total_by(owner, keep, len(table)) >= 2
     # Where many records stop before B, the passes that get there in time are the fast ones.
@@ -70,7 +70,7 @@ def choose_passes(matches: Matches, route: Route) -> Choice:
         starts=starts_of(counts),
         time_s=kept_s - (total_by(member, kept_s, len(counts)) / counts)[member],
         position=position,
-        variance=(3 * noise_m[keep] ** 2 + Model().gps_error_m ** 2) / length_m**2,
+        variance=(3 * noise_m[keep] ** 2 + Costs().gps_error_m ** 2) / length_m**2,
         arrives=keep[found.starts[1:] - 1][chosen] & (not by_the_clock),
     )
     midway = np.lexsort((np.abs(position - 0.5), member))[sightings.starts[:-1]]

@@ -10,10 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import interpolate, special
 
-from ppptu.fixes import Floats
+from ppptu._support.threads import one_blas_thread
+from ppptu._support.types import Floats
 from ppptu.server.band import DRAWS, Band
 from ppptu.server.distribution import Distribution
-from ppptu.threads import one_blas_thread
 
 _CELLS = 300
 _SPLINES = 24

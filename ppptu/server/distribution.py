@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ppptu._support.types import Floats
 from ppptu.errors import InputError
-from ppptu.fixes import Floats
 
 
 class Distribution:
@@ -49,6 +49,17 @@ class Distribution:
             raise InputError(f"probability must be between 0 and 1, not {wanted}.")
         index = np.minimum(np.searchsorted(self._levels, wanted - 1e-12), len(self) - 1)
         return np.r_[self.times_s, np.nan][index]
+
+    def bulk_s(self) -> tuple[float, float]:
+        """Return times to draw between: the finite ones, short of a long tail."""
+        finite = np.isfinite(self.times_s)
+        if not finite.any():
+            return 0.0, 60.0
+        kept = Distribution(self.times_s[finite], self.weights[finite])
+        low_s, median_s, high_s = kept.quantile([0.005, 0.5, 0.99])
+        high_s = min(high_s, 4 * median_s)
+        margin_s = max(0.08 * (high_s - low_s), 1.0)
+        return max(low_s - margin_s, 0.0), high_s + margin_s
 
     def resample(self, rng: np.random.Generator) -> "Distribution":
         """Draw K_eff times in proportion to their weights, as the paper does."""

@@ -7,8 +7,8 @@ the route is the phase that it takes per unit of length. Positions are in route 
 import numpy as np
 from scipy import special
 
-from ppptu.arrays import compiled
-from ppptu.fixes import Bools, Floats
+from ppptu._support.arrays import compiled
+from ppptu._support.types import Bools, Floats
 
 _OUTSIDE = np.array([1 / 12, 1 / 6, 0.3, 0.5, 0.8, 1.3, 1e4])
 EDGES = np.r_[-_OUTSIDE[::-1], np.linspace(0, 1, 13), 1 + _OUTSIDE]

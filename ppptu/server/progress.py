@@ -12,11 +12,11 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from ppptu.arrays import expand, starts_of, total_by
-from ppptu.fixes import Bools, Floats, Ints
+from ppptu._support.arrays import expand, starts_of, total_by
+from ppptu._support.threads import one_blas_thread
+from ppptu._support.types import Bools, Floats, Ints
 from ppptu.server.profile import CELLS, EDGES, Profile, end_places, weigh
 from ppptu.server.wander import regress
-from ppptu.threads import one_blas_thread
 
 # The shared parameters, all logarithms: the mean rate; the variances of wander inside and outside
 # the route, of drift outside it and of relative rate; and each cell's pace.

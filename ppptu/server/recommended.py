@@ -6,15 +6,15 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from ppptu.arrays import total_by
-from ppptu.server.answer import Answer, Answerer
+from ppptu._support.arrays import total_by
+from ppptu.matching.matches import Matches
+from ppptu.matching.route import Route
+from ppptu.server.answer import Answer, Estimate, trip_table
 from ppptu.server.band import bootstrap
 from ppptu.server.choice import ENOUGH_PASSES, choose_passes
 from ppptu.server.deconvolution import deconvolve
 from ppptu.server.distribution import Distribution
-from ppptu.server.matching import Matches
 from ppptu.server.progress import fit_rates
-from ppptu.server.route import Route
 
 FEWEST_PASSES = 10
 # With fewer fixes a trip than this, a slow stretch of road cannot be told from a slow trip.
@@ -28,8 +28,8 @@ _HOPELESS_ALONE = 0.35
 _WIDEST_INTERVAL = 1.5
 
 
-def recommended(matches: Matches, route: Route) -> tuple[pd.DataFrame, pd.DataFrame, Answerer]:
-    """Return a table of trips, one of passes, and the function that answers from any passes."""
+def recommended(matches: Matches, route: Route) -> Estimate:
+    """Fit every pass, and remove the noise."""
     choice, released = choose_passes(matches, route), matches.released
     passes, answerer = choice.passes.rename(columns={"share": "weight"}), _Answerer(route.length_m)
     if len(passes) >= FEWEST_PASSES:
@@ -50,8 +50,13 @@ def recommended(matches: Matches, route: Route) -> tuple[pd.DataFrame, pd.DataFr
             overruns=bool(np.median(extent) > 1.2),
         )
     weight = total_by(passes["trip"].to_numpy(), passes["weight"].to_numpy(), released.n_trips)
-    columns = {"usable": choice.reasons == "", "reason": choice.reasons, "weight": weight}
-    return pd.DataFrame({"trip_id": released.trip_ids, **columns}), passes, answerer
+    return Estimate(
+        **vars(answerer(passes)),
+        route=route,
+        release=matches,
+        trips=trip_table(matches, choice.reasons, weight),
+        _for_trips=lambda trips: answerer(passes[passes["trip"].isin(trips)]),
+    )
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,8 @@ Brownian motion with a drift. `spread` holds the variances of those three, and o
 
 import numpy as np
 
-from ppptu.arrays import compiled
-from ppptu.fixes import Floats, Ints
+from ppptu._support.arrays import compiled
+from ppptu._support.types import Floats, Ints
 
 _VAGUE_PHASE = 100.0
 # Trips wander unequally: multiples of the usual variance, and how common each is taken to be.

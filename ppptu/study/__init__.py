@@ -1,1 +1,31 @@
-"""The experiments and metrics as cached, resumable sweeps."""
+"""Studies: the method run many times, as cached sweeps that resume and can use a cluster.
+
+`score` and `choose_epsilon` work on any data. `Experiment` is the paper's procedure, `paper` holds
+its printed numbers, `claims` sets ours beside them, and `summaries` makes the notebooks' tables.
+"""
+
+from ppptu._support.randomness import rng_for
+from ppptu.study import adversaries, claims, decoys, intervals, paper, summaries
+from ppptu.study.advice import choose_epsilon
+from ppptu.study.experiment import Experiment, paper_experiments
+from ppptu.study.scenarios import load_own, load_prepared
+from ppptu.study.scoring import score
+from ppptu.study.verdicts import VERDICTS, scorecard
+
+__all__ = [
+    "VERDICTS",
+    "Experiment",
+    "adversaries",
+    "choose_epsilon",
+    "claims",
+    "decoys",
+    "intervals",
+    "load_own",
+    "load_prepared",
+    "paper",
+    "paper_experiments",
+    "rng_for",
+    "score",
+    "scorecard",
+    "summaries",
+]

@@ -6,25 +6,25 @@ from functools import lru_cache
 import numpy as np
 import pandas as pd
 
-from ppptu.device import perturb, thin
+from ppptu._support.randomness import rng_for
+from ppptu.evaluation import rehearse
 from ppptu.evaluation.adversary import adversary_errors
 from ppptu.fixes import Traces
-from ppptu.server.matching import Matches, match
-from ppptu.study.settings import Setting
-from ppptu.study.sweep import rng_for, sweep
+from ppptu.matching.matches import Matches
+from ppptu.study.scenarios import PreparedScenario
+from ppptu.study.sweep import sweep
 
 
 def example(
-    setting: Setting, epsilon: float, *, trips: int, max_records: int, seed: int
+    setting: PreparedScenario, epsilon: float, *, trips: int, max_records: int, seed: int
 ) -> tuple[Traces, Matches]:
     """Return the thinned true trips that `errors_by_epsilon` uses, and their matched release."""
-    traces = thin(_sample(setting, trips, seed), max_records=max_records)
-    released = perturb(traces, epsilon=epsilon, rng=rng_for(seed, setting.name))
-    return traces, match(released, setting.network)
+    traces, rng = _sample(setting, trips, seed), rng_for(seed, setting.name)
+    return rehearse(traces, setting.network, epsilon, rng=rng, max_records=max_records)
 
 
 def errors_by_epsilon(
-    setting: Setting,
+    setting: PreparedScenario,
     epsilons: Iterable[float],
     *,
     trips: int,
@@ -42,19 +42,19 @@ def errors_by_epsilon(
 
 
 def _errors(
-    setting: Setting, epsilon: float, _repeat: int, *, radius_m: float, **options: int
+    setting: PreparedScenario, epsilon: float, _repeat: int, *, radius_m: float, **options: int
 ) -> pd.DataFrame:
     true_paths = _true_paths(setting, options["trips"], options["seed"])
     traces, matches = example(setting, epsilon, **options)
     return adversary_errors(traces, matches, radius_m=radius_m, true_paths=true_paths)
 
 
-def _sample(setting: Setting, trips: int, seed: int) -> Traces:
+def _sample(setting: PreparedScenario, trips: int, seed: int) -> Traces:
     traces = setting.scenario.traces
     chosen = rng_for(seed, f"{setting.name} sample").permutation(traces.n_trips)[:trips]
     return traces.take_trips(np.sort(chosen))
 
 
 @lru_cache(maxsize=1)
-def _true_paths(setting: Setting, trips: int, seed: int) -> pd.DataFrame:
-    return match(perturb(_sample(setting, trips, seed), epsilon=np.inf), setting.network).paths
+def _true_paths(setting: PreparedScenario, trips: int, seed: int) -> pd.DataFrame:
+    return rehearse(_sample(setting, trips, seed), setting.network)[1].paths

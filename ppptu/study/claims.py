@@ -9,20 +9,20 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from ppptu.datasets import locations
+from ppptu._support import locations
 from ppptu.datasets.creteil import read_trace
+from ppptu.datasets.mornings import HOUR, taxi_mornings
 from ppptu.datasets.synthetic import parallel_roads
 from ppptu.device import perturb
 from ppptu.evaluation.cpd import closed_form, correct_probability
 from ppptu.evaluation.deviation import deviation_table, distance_deviation
 from ppptu.evaluation.distance import MEASURES, snapping_bound_m
 from ppptu.evaluation.usefulness import distance_delta, location_delta
+from ppptu.matching.matcher import snap
 from ppptu.server.algorithm1 import algorithm1
-from ppptu.server.matching import snap
 from ppptu.study import paper
 from ppptu.study.experiment import Experiment, cdf_gap
-from ppptu.study.mornings import HOUR, mornings
-from ppptu.study.settings import prepare
+from ppptu.study.scenarios import prepare
 from ppptu.study.verdicts import DIFFERS, NOT_COMPARABLE, Claim
 
 _GRID = (*paper.EPSILONS, math.inf)
@@ -141,7 +141,7 @@ def data_sets(data_dir: Path, tolerances: Tolerances) -> Iterator[Claim]:
         table = read_trace(data_dir / locations.CRETEIL_TRACE)[0]
         fixes, trips, creteil_note = len(table), table["vehicle"].nunique(), "The whole trace."
     if locations.is_available("taxis", data_dir):
-        taxis = mornings(data_dir)
+        taxis = taxi_mornings(data_dir)
         hours = taxis.census.index
         cabs, days = taxis.cabs, (hours[-1] - hours[0] + pd.Timedelta("1h")) / pd.Timedelta("24h")
         mornings_of, taxi_note = taxis.census[hours.hour == HOUR], "The whole archive."

@@ -7,17 +7,19 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from ppptu.arrays import starts_of
+from ppptu._support import cache
+from ppptu._support.arrays import starts_of
+from ppptu._support.randomness import rng_for
 from ppptu.datasets.simulate import drive
 from ppptu.errors import InputError
-from ppptu.study import cache
-from ppptu.study.settings import Setting
-from ppptu.study.sweep import rng_for
+from ppptu.study.scenarios import PreparedScenario
 
 Way = Literal["on the route", "on a parallel road", "in the other direction"]
 
 
-def simulated(setting: Setting, way: Way, *, trips: int, length_m: float, seed: int) -> Setting:
+def simulated(
+    setting: PreparedScenario, way: Way, *, trips: int, length_m: float, seed: int
+) -> PreparedScenario:
     """Replace the trips by ones between junctions of the route, at least `length_m` apart along it.
 
     A decoy takes the fastest way that uses no link of the route, forwards (a parallel road) or
@@ -47,10 +49,10 @@ def simulated(setting: Setting, way: Way, *, trips: int, length_m: float, seed: 
         true_times_s=None,
     )
     key = cache.fingerprint([setting.key, way, trips, length_m, seed])
-    return Setting(f"{setting.name} {way}", key, scenario, network, route)
+    return PreparedScenario(f"{setting.name} {way}", key, scenario, network, route)
 
 
-def _avoiding(setting: Setting, pairs: list[tuple[int, ...]]) -> list[np.ndarray]:
+def _avoiding(setting: PreparedScenario, pairs: list[tuple[int, ...]]) -> list[np.ndarray]:
     """Return the links of the fastest way off the route between each pair of nodes that has one."""
     links = setting.network.links
     drive_s = links.length_m / links.speed_mps

@@ -8,30 +8,40 @@ import numpy as np
 import pandas as pd
 
 from ppptu.fixes import Traces
-from ppptu.server.matching import Matches
-from ppptu.study.settings import EXPERIMENTS, Setting, load
+from ppptu.matching.matches import Matches
+from ppptu.mechanisms import as_mechanism
+from ppptu.server.algorithm1 import Step
+from ppptu.study.scenarios import (
+    EXPERIMENTS,
+    PROCEDURE,
+    PreparedScenario,
+    check_parameters,
+    load_prepared,
+)
 from ppptu.study.sweep import sweep
 from ppptu.study.trial import Outcome, matched, trial
 
-_MATCHING = {"seed": 1, "max_records": 10, "thinning": "even", "matcher": "path"}
 AS_RUN = "as run"
 
 
 class Experiment:
-    """A scenario of `settings.load` under the paper's procedure.
+    """A scenario of `ppptu.datasets.load` under the paper's procedure.
 
     `parameters` are those of its notebook: the scenario's own, and `seed`, `max_records`,
-    `thinning`, `matcher` and `step`. One called `other_<name>` lists values to try for `<name>`,
-    and `together` lists changes to try in combination.
+    `thinning`, `matcher`, `step` and `mechanism`. One called `other_<name>` lists values to try for
+    `<name>`, and `together` lists changes to try in combination. Any other is an error.
     """
 
     def __init__(self, name: str, /, **parameters: Any) -> None:
+        check_parameters(name, parameters, shown=True)
         self.name, self.parameters = name, parameters
-        self._matching: dict[str, Any] = {k: parameters.get(k, v) for k, v in _MATCHING.items()}
+        self._matching: dict[str, Any] = {k: parameters.get(k, v) for k, v in PROCEDURE.items()}
+        self._matching["mechanism"] = as_mechanism(self._matching["mechanism"])
+        self.step: Step = self._matching.pop("step")
 
     @cached_property
-    def setting(self) -> Setting:
-        return load(self.name, self.parameters, data_dir=self.parameters.get("data_dir"))
+    def setting(self) -> PreparedScenario:
+        return load_prepared(self.name, self.parameters, data_dir=self.parameters.get("data_dir"))
 
     @property
     def stand_in(self) -> str:
@@ -40,12 +50,13 @@ class Experiment:
 
     def changed(self, **changes: Any) -> "Experiment":
         """Return the experiment with some parameters replaced."""
+        check_parameters(self.name, changes)
         other = Experiment(self.name, **self.parameters | changes)
-        if set(changes) <= {"max_records", "thinning", "matcher", "step"}:
+        if set(changes) <= PROCEDURE.keys() - {"seed"}:
             other.setting = self.setting
         return other
 
-    def on(self, setting: Setting) -> "Experiment":
+    def on(self, setting: PreparedScenario) -> "Experiment":
         """Return the same procedure on other trips."""
         other = self.changed()
         other.setting = setting
@@ -102,8 +113,7 @@ class Experiment:
         return pd.concat(tables, names=["change"]).droplevel("repeat")
 
     def _sweep(self, epsilons: Iterable[float], repeats: int) -> dict[tuple[float, int], Outcome]:
-        step = self.parameters.get("step", "euclidean")
-        return sweep(trial, self.setting, epsilons, repeats, step=step, **self._matching)
+        return sweep(trial, self.setting, epsilons, repeats, step=self.step, **self._matching)
 
 
 def paper_experiments(parameters_of: Callable[[str], dict[str, Any]]) -> dict[int, Experiment]:

@@ -7,16 +7,16 @@ import pandas as pd
 import shapely
 from matplotlib.figure import Figure
 
+from ppptu._support.randomness import rng_for
 from ppptu.fixes import Traces
-from ppptu.publish.charts import cdf_panels
-from ppptu.publish.maps import trip_maps
-from ppptu.publish.style import epsilon_label
+from ppptu.matching.matcher import TOP_SPEED_MPS
+from ppptu.matching.route import Route
+from ppptu.plots.charts import cdf_panels
+from ppptu.plots.maps import trip_maps
+from ppptu.plots.style import epsilon_label
 from ppptu.server.algorithm1 import algorithm1
-from ppptu.server.matching import TOP_SPEED_MPS
-from ppptu.server.route import Route
 from ppptu.study import paper
 from ppptu.study.experiment import Experiment, cdf_gap
-from ppptu.study.sweep import rng_for
 from ppptu.study.trial import Outcome
 
 Outcomes = Mapping[float, Outcome]
@@ -46,7 +46,7 @@ def stand_ins(experiments: Mapping[int, Experiment]) -> str:
 def example_maps(experiment: Experiment, epsilon: float) -> Figure:
     """Map the usable trips whose weights rank at the 90th, 50th and 10th percentiles."""
     true, matches = experiment.example(epsilon)
-    route, step = experiment.setting.route, experiment.parameters.get("step", "euclidean")
+    route, step = experiment.setting.route, experiment.step
     trips = algorithm1(matches, route, step=step)
     ranked = trips["weight"][trips["usable"]].sort_values(kind="stable")
     ranks = (np.array([0.9, 0.5, 0.1]) * len(ranked)).astype(int)

@@ -1,7 +1,5 @@
 """Run one function for many values of ε and many repeats, here or on a Dask cluster."""
 
-import hashlib
-import inspect
 import os
 from collections.abc import Callable, Iterable
 from contextlib import suppress
@@ -9,23 +7,12 @@ from functools import partial
 from itertools import product
 from typing import Any, TypeVar
 
-import numpy as np
-
-from ppptu.cluster import connect
-from ppptu.study import cache
-from ppptu.threads import map_in_threads
+from ppptu._support import cache
+from ppptu._support.threads import map_in_threads
+from ppptu.cluster.connection import connect
 
 Result = TypeVar("Result")
 Task = tuple[float, int]
-
-
-def rng_for(seed: int, experiment: str, repeat: int = 0) -> np.random.Generator:
-    """Return the random stream of one repeat, which depends on nothing else that is being run.
-
-    ε is left out on purpose: each ε then gets the same noise up to scale, so curves compare well.
-    """
-    name = int.from_bytes(hashlib.sha256(experiment.encode()).digest()[:8])
-    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(name, repeat)))
 
 
 def sweep(
@@ -37,21 +24,21 @@ def sweep(
 ) -> dict[Task, Result]:
     """Return `function(shared, epsilon, repeat, **options)` for each `(epsilon, repeat)`.
 
-    `function` is defined at the top of a module, and draws its randomness from `rng_for`. `shared`
-    is large, such as a `Setting`, and has a `key` that identifies it to the cache. Each result is
-    stored as it arrives, so an interrupted sweep resumes. Tasks run in threads, or on the Dask
-    cluster that $PPPTU_SCHEDULER names, with the same results. All of `shared`, true traces
-    included, then goes to each worker.
+    `function` draws its randomness from `rng_for`. `shared` is large, such as a scenario, and has a
+    `key` that identifies it to the cache. Each result is stored as it arrives, so an interrupted
+    sweep resumes, unless it runs code of your own. Tasks run in threads, or on the Dask cluster
+    that $PPPTU_SCHEDULER names, with the same results. All of `shared`, true traces included, then
+    goes to each worker.
     """
-    name = f"{function.__module__}.{function.__name__}"
-    key = cache.fingerprint([inspect.getsource(function), shared.key, options])
     tasks = list(product(epsilons, range(repeats)))
     work = partial(function, **options)
+    stem = cache.entry(function.__name__, [function, shared.key, options])
+    entries = {task: stem and stem / cache.fingerprint(task) for task in tasks}
     if address := os.environ.get("PPPTU_SCHEDULER"):
-        return _on_cluster(address, work, shared, {t: cache.entry(name, [key, t]) for t in tasks})
+        return _on_cluster(address, work, shared, entries)
 
     def run(task: Task) -> Result:
-        return cache.cached(name, [key, task], lambda: work(shared, *task))
+        return cache.through(entries[task], lambda: work(shared, *task))
 
     return dict(zip(tasks, map_in_threads(run, tasks), strict=True))
 
@@ -63,12 +50,14 @@ def _on_cluster(
     results = {}
     for task, path in entries.items():
         with suppress(KeyError):
-            results[task] = cache.read(path)
+            if path:
+                results[task] = cache.read(path)
     if missing := [task for task in entries if task not in results]:
         with connect(address, shared) as run:
             for task, result in zip(missing, run(partial(_apply, work), missing), strict=True):
                 results[task] = result
-                cache.write(entries[task], result)
+                if entries[task]:
+                    cache.write(entries[task], result)
     return {task: results[task] for task in entries}
 
 

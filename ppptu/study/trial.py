@@ -1,27 +1,22 @@
 """One run of the paper's procedure, from true traces to Algorithm 1 and the average distance."""
 
-import threading
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Literal
+from typing import Any
 
 import numpy as np
 
-from ppptu.device import perturb, thin
+from ppptu._support.randomness import rng_for
+from ppptu._support.types import Floats
 from ppptu.device.thinning import Thinning
-from ppptu.errors import InputError
-from ppptu.evaluation.distance import RoadDistances, average_distance
-from ppptu.fixes import Floats, Traces
+from ppptu.evaluation.distance import mean_distances
+from ppptu.evaluation.rehearsal import Matcher, rehearse
+from ppptu.fixes import Traces
+from ppptu.matching.matches import Matches
+from ppptu.mechanisms import Mechanism
 from ppptu.server.algorithm1 import Step, algorithm1
 from ppptu.server.distribution import Distribution
-from ppptu.server.matching import Matches, match, snap
-from ppptu.study.settings import Setting
-from ppptu.study.sweep import rng_for
-
-Matcher = Literal["path", "nearest"]
-
-_road_distances = lru_cache(maxsize=4)(RoadDistances)
-_one_at_a_time = threading.Lock()
+from ppptu.study.scenarios import PreparedScenario
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +37,7 @@ class Outcome:
 
 
 def matched(
-    setting: Setting,
+    setting: PreparedScenario,
     epsilon: float,
     repeat: int,
     *,
@@ -50,64 +45,50 @@ def matched(
     max_records: int,
     thinning: Thinning,
     matcher: Matcher,
+    mechanism: Mechanism | None = None,
 ) -> tuple[Traces, Matches, Matches]:
     """Return one repeat's thinned trips, matched without noise and with it.
 
     As in the paper, each repeat of a simulation has new trips, and each repeat of a data set has
     the same fixes under new noise.
     """
-    if matcher not in ("path", "nearest"):
-        raise InputError(f"matcher is {matcher!r}. Choose 'path' or 'nearest'.")
     draw = repeat if setting.redraw else 0
     traces, exact = _noise_free(setting, draw, seed, max_records, thinning, matcher)
     if np.isinf(epsilon):
         return traces, exact, exact
-    released = perturb(traces, epsilon=epsilon, rng=rng_for(seed, setting.name, repeat))
-    return traces, exact, (match if matcher == "path" else snap)(released, setting.network)
+    how: dict[str, Any] = {"mechanism": mechanism, "matcher": matcher}
+    rng = rng_for(seed, setting.name, repeat)
+    return traces, exact, rehearse(traces, setting.network, epsilon, rng=rng, **how)[1]
 
 
 def trial(
-    setting: Setting,
-    epsilon: float,
-    repeat: int,
-    *,
-    seed: int,
-    max_records: int,
-    thinning: Thinning,
-    matcher: Matcher,
-    step: Step,
+    setting: PreparedScenario, epsilon: float, repeat: int, *, step: Step, **procedure: Any
 ) -> Outcome:
-    """Run and measure one repeat. This is the function that the experiments sweep."""
-    _, exact, noisy = matched(
-        setting,
-        epsilon,
-        repeat,
-        seed=seed,
-        max_records=max_records,
-        thinning=thinning,
-        matcher=matcher,
-    )
+    """Run and measure one repeat of `matched`. This is the function that the experiments sweep."""
+    _, exact, noisy = matched(setting, epsilon, repeat, **procedure)
     trips = algorithm1(noisy, setting.route, step=step)
     usable = trips["usable"].to_numpy()
-    with _one_at_a_time:
-        roads = _road_distances(setting.network)
     return Outcome(
         times_s=trips["travel_time_s"].to_numpy()[usable],
         weights=trips["weight"].to_numpy()[usable],
         left_out=trips["reason"][~usable].value_counts().to_dict(),
-        average_distance=average_distance(exact, noisy, roads),
+        average_distance=mean_distances(exact, noisy),
     )
 
 
 # Every ε of a repeat is compared with the same noise-free match. There is room for 100 repeats.
 @lru_cache(maxsize=128)
 def _noise_free(
-    setting: Setting, draw: int, seed: int, max_records: int, thinning: Thinning, matcher: Matcher
+    setting: PreparedScenario,
+    draw: int,
+    seed: int,
+    max_records: int,
+    thinning: Thinning,
+    matcher: Matcher,
 ) -> tuple[Traces, Matches]:
     rng = rng_for(seed, f"{setting.name} trips", draw)
     scenario = setting.scenario
     if setting.redraw and draw:
         scenario = setting.redraw(seed=int(rng.integers(2**63)))
-    traces = thin(scenario.traces, max_records=max_records, thinning=thinning, rng=rng)
-    released = perturb(traces, epsilon=np.inf, rng=rng)
-    return traces, (match if matcher == "path" else snap)(released, setting.network)
+    how: dict[str, Any] = {"max_records": max_records, "thinning": thinning, "matcher": matcher}
+    return rehearse(scenario.traces, setting.network, rng=rng, **how)

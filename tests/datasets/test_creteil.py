@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import shapely
 
-from ppptu.datasets import locations
+from ppptu._support import locations
 from ppptu.datasets.creteil import ROUNDABOUT_XY_M, creteil
 from ppptu.errors import InputError
 

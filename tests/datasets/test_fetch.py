@@ -7,8 +7,8 @@ from types import SimpleNamespace
 
 import pytest
 
+from ppptu._support import locations
 from ppptu.datasets import fetch as fetching
-from ppptu.datasets import locations
 from ppptu.datasets.fetch import fetch
 from ppptu.errors import InputError, MissingDataError
 

@@ -2,8 +2,8 @@ import zipfile
 
 import pytest
 
-from ppptu.datasets import locations
-from ppptu.datasets.kubicka import kubicka
+from benchmarks.kubicka import kubicka
+from ppptu._support import locations
 from ppptu.errors import InputError, MissingDataError
 
 

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from ppptu.datasets import locations
+from ppptu._support import locations
 from ppptu.errors import InputError
 
 
@@ -27,7 +27,7 @@ def test_data_dir_prefers_the_option_then_the_variable_then_the_cache(monkeypatc
 def test_project_dir_in_a_checkout_and_in_a_wheel(monkeypatch, tmp_path):
     assert (locations.project_dir() / "data/routes").is_dir()
     touch(tmp_path, "ppptu/_project/data/README.md")
-    monkeypatch.setattr(locations, "__file__", str(tmp_path / "ppptu/datasets/locations.py"))
+    monkeypatch.setattr(locations, "__file__", str(tmp_path / "ppptu/_support/locations.py"))
     assert locations.project_dir() == tmp_path.resolve() / "ppptu/_project"
 
 

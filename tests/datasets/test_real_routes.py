@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import shapely
 
-from ppptu.datasets import locations
+from ppptu._support import locations
 from ppptu.datasets.real_routes import chicago, city_street, freeway
 from ppptu.errors import MissingDataError
 

@@ -5,7 +5,7 @@ import shapely
 
 from ppptu.datasets.simulate import Journeys, drive, random_paths
 from ppptu.errors import InputError
-from ppptu.server.network import Network
+from ppptu.roads.network import Network
 
 
 def network_of(lines, **options):

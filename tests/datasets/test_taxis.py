@@ -8,7 +8,7 @@ import shapely
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from ppptu.datasets import locations
+from ppptu._support import locations
 from ppptu.datasets.taxis import fares, taxi_hour
 from ppptu.errors import InputError, MissingDataError
 

@@ -11,7 +11,8 @@ import pytest
 from pyproj import Transformer
 from scipy import stats
 
-from ppptu.device import noise, perturb, randomness
+from ppptu._support.randomness import Randomness
+from ppptu.device import noise, perturb
 from ppptu.errors import InputError
 
 LEVEL = 1e-9
@@ -162,11 +163,11 @@ def test_the_documented_bound_on_the_cost_of_the_grid():
 def test_the_tail_of_the_radius_has_no_end(monkeypatch):
     supply = iter([bytes(8)] * 20 + [b"\xff" * 8])
     monkeypatch.setattr(os, "urandom", lambda size: next(supply))
-    assert randomness.exponential(1, None) == pytest.approx(20 * 10 * np.log(2))
+    assert Randomness().exponential(size=1) == pytest.approx(20 * 10 * np.log(2))
 
 
 def test_the_redrawn_tail_is_exponential():
-    draws = randomness.exponential(2_000_000, np.random.default_rng(0))
+    draws = Randomness(np.random.default_rng(0)).exponential(size=2_000_000)
     tail = draws[draws > 6] - 6
     assert stats.binomtest(len(tail), len(draws), np.exp(-6)).pvalue > 1e-3
     assert stats.kstest(tail, "expon").pvalue > 1e-3

@@ -5,17 +5,17 @@ import numpy as np
 import pytest
 import shapely
 
-from ppptu.datasets import locations
+from ppptu._support import locations
 from ppptu.datasets.simulate import drive, random_paths
 from ppptu.datasets.synthetic import parallel_roads
 from ppptu.device import perturb, thin
 from ppptu.errors import InputError
 from ppptu.evaluation.adversary import ADVERSARIES, adversary_errors, distances_m, guesses
 from ppptu.fixes import Traces
-from ppptu.server.matching import match, snap
-from ppptu.server.network import Network
+from ppptu.matching.matcher import match, snap
+from ppptu.roads.network import Network
 from ppptu.study.adversaries import errors_by_epsilon
-from ppptu.study.settings import load
+from ppptu.study.scenarios import load_prepared
 
 ONE_ROAD = parallel_roads(seed=1, lead_m=3000)
 
@@ -134,7 +134,7 @@ def test_traces_that_are_not_the_matched_ones_are_refused(road):
 def test_on_real_trips_it_is_no_worse_than_a_fix_at_a_time(real_data, name, dataset):
     if not locations.is_available(dataset, real_data):
         pytest.skip(f"needs the {dataset} data set: see data/README.md")
-    setting = load(name, data_dir=real_data)
+    setting = load_prepared(name, data_dir=real_data)
     table = errors_by_epsilon(
         setting, [0.01, 0.1, 0.8], trips=300, max_records=10, radius_m=40, seed=2
     )

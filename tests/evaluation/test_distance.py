@@ -7,10 +7,10 @@ import pytest
 import shapely
 
 from ppptu.errors import InputError
-from ppptu.evaluation.distance import RoadDistances, average_distance, fix_distances_m
+from ppptu.evaluation.distance import RoadDistances, fix_distances_m, mean_distances
 from ppptu.fixes import Released
-from ppptu.server.matching import snap
-from ppptu.server.network import Network
+from ppptu.matching.matcher import snap
+from ppptu.roads.network import Network
 
 # A block, 400 m by 100 m, drawn anticlockwise, with a spur at each of two corners; and an island.
 SIDES = [[(0, 0), (400, 0)], [(400, 0), (400, 100)], [(400, 100), (0, 100)], [(0, 100), (0, 0)]]
@@ -81,7 +81,7 @@ def test_trips_count_equally_and_fixes_with_no_distance_are_counted():
     true = placed(roads, [(100, 0)] * 5, [1, 4])
     noisy = placed(roads, [(200, 0), (110, 0), (130, 0), (100, 900), (0, 0)], [1, 4])
     noisy.link[-1], noisy.offset_m[-1] = -1, nan
-    found = pd.Series(average_distance(true, noisy, RoadDistances(roads)))
+    found = pd.Series(mean_distances(true, noisy))
     assert found.tolist() == pytest.approx([(100 + 940 / 3) / 2, 60, 60, 0.2, 0.2])
 
 

@@ -4,8 +4,9 @@ import pandas as pd
 import pytest
 import shapely
 
-from ppptu.evaluation.paths import covered_m, path_scores, paths_of_roads
-from ppptu.server.network import Network
+from benchmarks.kubicka import paths_of_roads
+from ppptu.evaluation.paths import covered_m, path_scores
+from ppptu.roads.network import Network
 
 
 def table(*rows):

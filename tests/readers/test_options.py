@@ -4,7 +4,7 @@ import sys
 from dataclasses import fields
 from pathlib import Path
 
-from ppptu.read_options import RoadOptions, RouteOptions, TraceOptions
+from ppptu._support.read_options import RoadOptions, RouteOptions, TraceOptions
 from ppptu.readers import limits
 
 OPTIONS = [option for kind in (TraceOptions, RoadOptions, RouteOptions) for option in fields(kind)]
@@ -20,7 +20,7 @@ def test_all_the_flags_fit_one_parser():
 
 
 def test_the_options_load_no_heavy_library():
-    code = "import sys, ppptu.read_options; sys.exit('numpy' in sys.modules)"
+    code = "import sys, ppptu._support.read_options; sys.exit('numpy' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
 
 

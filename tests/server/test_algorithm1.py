@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from ppptu.errors import InputError
+from ppptu.matching.matcher import match, snap
 from ppptu.server.algorithm1 import algorithm1
 from ppptu.server.distribution import Distribution
-from ppptu.server.matching import match, snap
 
 NUMBERS = ["distance_m", "elapsed_s", "speed_mps", "travel_time_s", "weight"]
 ON, OFF = 0, 100

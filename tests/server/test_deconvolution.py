@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from ppptu.evaluation.accuracy import errors
+from ppptu.evaluation import errors
 from ppptu.server.band import bootstrap
 from ppptu.server.deconvolution import deconvolve
 from ppptu.server.distribution import Distribution

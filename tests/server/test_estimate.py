@@ -4,20 +4,25 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+import ppptu
 from ppptu.datasets.simulate import drive, paths_through
 from ppptu.datasets.synthetic import parallel_roads
 from ppptu.device import perturb, thin
 from ppptu.errors import InputError
-from ppptu.evaluation.accuracy import errors, interpolated_times_s
+from ppptu.evaluation import errors
+from ppptu.matching.route import Route
+from ppptu.roads.network import Network
+from ppptu.server.baselines import interpolated_times_s
 from ppptu.server.distribution import Distribution
-from ppptu.server.estimate import estimate
-from ppptu.server.network import Network
-from ppptu.server.route import Route
 
 
 def release(traces, epsilon, max_records=10):
     thinned = thin(traces, max_records=max_records)
     return perturb(thinned, epsilon=epsilon, rng=np.random.default_rng(5))
+
+
+def estimate(released, route, **options):
+    return ppptu.estimate(released, route.network, route, **options)
 
 
 def run(scenario, epsilon, max_records=10, **options):
@@ -49,7 +54,7 @@ def simulate(route, trips, *, stop_and_go=False, interval_s=10):
 def test_strong_noise_on_one_road_costs_five_times_less_than_in_the_paper():
     scenario = parallel_roads(seed=7)
     ours, paper = (run(scenario, 0.05, method=method) for method in ("recommended", "paper"))
-    unweighted = Distribution(paper.passes["travel_time_s"])
+    unweighted = Distribution(paper.trips["travel_time_s"].dropna())
     assert (
         5 * error(ours, scenario.true_times_s)
         < errors(unweighted, Distribution(scenario.true_times_s))["error"]
@@ -71,7 +76,7 @@ def test_exact_fixes_give_the_true_times_though_few_trips_reach_b(max_records):
 def test_slow_roads_beyond_the_ends_do_not_leak_in(street, epsilon, stop_and_go):
     traces, times_s = simulate(street, 400, stop_and_go=stop_and_go)
     answer = estimate(release(traces, epsilon), street)
-    interpolated = Distribution(interpolated_times_s(answer.matches, street))
+    interpolated = Distribution(interpolated_times_s(answer.release, street))
     assert error(answer, times_s) < min(0.05, errors(interpolated, Distribution(times_s))["error"])
 
 

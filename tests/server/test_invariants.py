@@ -10,10 +10,10 @@ from hypothesis import strategies as st
 
 from ppptu.datasets.synthetic import parallel_roads
 from ppptu.device import perturb
+from ppptu.matching.matcher import match
+from ppptu.matching.route import Route
+from ppptu.roads.network import Network
 from ppptu.server.algorithm1 import algorithm1
-from ppptu.server.matching import match
-from ppptu.server.network import Network
-from ppptu.server.route import Route
 
 seeded = settings(derandomize=True, deadline=None, database=None, max_examples=60)
 metres = st.integers(-500, 2700)

@@ -5,12 +5,16 @@ import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
+from functools import wraps
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-from ppptu.study import cache
+from ppptu import PlanarLaplace
+from ppptu._support import cache
+from ppptu.roads import network
+from ppptu.study import Experiment
 
 
 def test_a_result_is_computed_once_for_each_key():
@@ -72,7 +76,7 @@ def test_callers_at_the_same_time_share_one_computation():
 def test_only_the_code_that_matters_changes_an_entry(tmp_path):
     package = Path(cache.__file__).parents[1]
     shutil.copytree(package, tmp_path / "ppptu", ignore=shutil.ignore_patterns("__pycache__"))
-    script = "from ppptu.study.cache import *; print(entry('x', 1), entry('x', 1, code=LOADING))"
+    script = "from ppptu._support.cache import *; print(entry('x', 1), entry('x', 1, code=LOADING))"
 
     def entries_after_editing(file):
         with (tmp_path / "ppptu" / file).open("a") as source:
@@ -82,8 +86,8 @@ def test_only_the_code_that_matters_changes_an_entry(tmp_path):
         return subprocess.check_output(command, cwd=tmp_path, env=environment, text=True).split()
 
     now = [str(cache.entry("x", 1)), str(cache.entry("x", 1, code=cache.LOADING))]
-    assert entries_after_editing("publish/maps.py") == now
-    computed, loaded = entries_after_editing("server/viterbi.py")
+    assert entries_after_editing("plots/maps.py") == now
+    computed, loaded = entries_after_editing("matching/viterbi.py")
     assert (computed != now[0], loaded) == (True, now[1])
 
 
@@ -93,3 +97,24 @@ def test_the_default_folder_is_the_users_and_not_the_datas(tmp_path, monkeypatch
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
     monkeypatch.setenv("PPPTU_DATA", str(tmp_path / "data"))
     assert cache.folder() == tmp_path / "ppptu" / "cache"
+
+
+def k_eff():
+    return Experiment("01_one_road", trips=20).outcomes([0.05])[0.05].k_eff
+
+
+@pytest.mark.parametrize("disguise", [lambda f: f, wraps(PlanarLaplace.draw_m)])
+def test_patched_noise_is_neither_served_from_the_cache_nor_left_in_it(disguise, cache_folder):
+    usual, stored = k_eff(), sorted(cache_folder.rglob("*"))
+    with pytest.MonkeyPatch.context() as patch:
+        still = disguise(lambda self, epsilon, n, rng: np.zeros((2, n.sum())))
+        patch.setattr(PlanarLaplace, "draw_m", still)
+        assert k_eff() != usual
+    assert stored and sorted(cache_folder.rglob("*")) == stored
+    assert k_eff() == usual
+
+
+def test_a_changed_constant_has_entries_of_its_own(monkeypatch):
+    usual = cache.entry("x", 1)
+    monkeypatch.setattr(network, "SPEED_PREFERENCE", 1.0)
+    assert cache.entry("x", 1) not in (None, usual)

@@ -3,11 +3,12 @@ from math import inf
 import numpy as np
 import pytest
 
+from ppptu import datasets
 from ppptu.errors import InputError
 from ppptu.evaluation.distance import projected_m, snapping_bound_m
 from ppptu.study import decoys, summaries
 from ppptu.study.experiment import AS_RUN, Experiment, cdf_gap
-from ppptu.study.settings import load
+from ppptu.study.scenarios import load_prepared
 from ppptu.study.trial import Outcome, matched
 
 MATCHING = {"seed": 1, "max_records": 10, "thinning": "random", "matcher": "path"}
@@ -41,7 +42,7 @@ def test_snapping_keeps_within_its_bound_in_a_straight_line_but_not_along_the_ne
 
 def test_a_simulation_has_new_trips_in_each_repeat_and_a_data_set_only_new_noise(tmp_path):
     for name, same in (("01_one_road", False), ("03_creteil", True)):
-        setting = load(name, {"trips": 20}, data_dir=tmp_path)
+        setting = load_prepared(name, {"trips": 20}, data_dir=tmp_path)
         (a, _, a_noisy), (b, _, b_noisy) = (matched(setting, 0.3, r, **MATCHING) for r in (1, 2))
         assert np.array_equal(a.x, b.x) == same
         assert not np.allclose(a_noisy.released.x - a.x, b_noisy.released.x - b.x, atol=1)
@@ -58,12 +59,14 @@ def test_a_run_is_the_same_alone_in_company_and_from_the_cache(tmp_path, monkeyp
 
 
 def test_a_settings_key_follows_only_what_its_loader_reads():
-    usual = load("01_one_road", {"trips": 20})
-    assert load("01_one_road", {"trips": 20, "lead_m": 0.0, "sure": [0.5]}).key == usual.key
-    other = load("01_one_road", {"trips": 20, "seed": 2})
+    usual = load_prepared("01_one_road", {"trips": 20})
+    assert (
+        load_prepared("01_one_road", {"trips": 20, "lead_m": 0.0, "sure": [0.5]}).key == usual.key
+    )
+    other = load_prepared("01_one_road", {"trips": 20, "seed": 2})
     assert other.key != usual.key
     assert other.network is usual.network
-    assert load("01_one_road", {"trips": 20, "oneway": True}).network is not usual.network
+    assert load_prepared("01_one_road", {"trips": 20, "oneway": True}).network is not usual.network
 
 
 def test_variations_change_one_thing_at_a_time_and_then_several():
@@ -82,7 +85,7 @@ def test_variations_change_one_thing_at_a_time_and_then_several():
 
 def test_bad_names_are_refused():
     with pytest.raises(InputError, match="01_one_road"):
-        load("one road")
+        load_prepared("one road")
     with pytest.raises(InputError, match="'path' or 'nearest'"):
         Experiment("01_one_road", trips=5, matcher="best").outcomes([0.3])
 
@@ -118,10 +121,37 @@ def test_the_tables_of_a_run_worked_by_hand():
 
 def test_the_corridor_counts_direction_and_reach():
     def driven(reach_m, **changes):
-        setting = load("02_three_roads", {"trips": 10, "route_length_m": 9000} | changes)
+        setting = load_prepared("02_three_roads", {"trips": 10, "route_length_m": 9000} | changes)
         found = summaries.corridor_k_eff(setting.scenario.traces, setting.route, reach_m=reach_m)
         return [k_eff / (180 / setting.scenario.true_times_s).sum() for k_eff in found.values()]
 
     assert driven(150, driven_road=1) == pytest.approx([1, 1])
     assert driven(50, driven_road=1) == [0, 0]
     assert driven(50, reverse=True) == pytest.approx([0, 1])
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"route_length": 3000}, "no option 'route_length'. Did you mean route_length_m?"),
+        ({"other_lead": [1]}, "no option 'other_lead'"),
+        ({"day": "2008-06-06"}, "no option 'day'"),
+        ({"epsilons": [0.3]}, "no option 'epsilons'"),
+        ({"mechanism": "cauchy"}, "'cauchy' is not defined"),
+    ],
+)
+def test_a_change_that_would_change_nothing_is_refused(changes, message):
+    with pytest.raises(InputError, match=message):
+        Experiment("01_one_road", trips=5).changed(**changes)
+
+
+def test_an_experiment_takes_another_mechanism(gaussian):
+    usual = Experiment("01_one_road", trips=300, lead_m=20_000)
+    found_m = usual.changed(mechanism=gaussian(2.0)).measures([0.3])["straight_m"].item()
+    assert found_m == pytest.approx(2 * np.sqrt(3) * 10 / 0.3 * np.sqrt(2 / np.pi), rel=0.05)
+
+
+def test_the_experiments_data_is_loaded_by_name():
+    assert datasets.load("02_three_roads", trips=7).traces.n_trips == 7
+    with pytest.raises(InputError, match="Did you mean trips"):
+        datasets.load("02_three_roads", trip=7)

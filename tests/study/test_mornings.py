@@ -6,9 +6,9 @@ import pandas as pd
 import pytest
 import shapely
 
-from ppptu.datasets import locations, real_routes, taxis
+from ppptu._support import locations
+from ppptu.datasets import mornings, real_routes, taxis
 from ppptu.errors import InputError, MissingDataError
-from ppptu.study import mornings
 
 EIGHT_AM = pd.Timestamp("2008-06-06 15:00Z").timestamp()
 # Cab: (seconds after 8 AM Pacific, occupied).
@@ -64,7 +64,7 @@ def test_the_archive_is_read_once_until_it_changes(data, monkeypatch):
 
 
 def test_the_census_counts_each_clock_hour(data):
-    found = mornings.mornings(data)
+    found = mornings.taxi_mornings(data)
     assert list(found.census.index.hour) == [7, 8, 9, 8]
     assert found.census.to_numpy().tolist() == [[1, 1], [9, 2], [1, 1], [2, 1]]
     assert found.cabs == 2

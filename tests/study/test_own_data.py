@@ -1,18 +1,15 @@
 """The template notebook's study, and the example that it runs on."""
 
 import runpy
-from math import inf
 
 import geopandas as gpd
 import pandas as pd
 import pytest
 
-from ppptu.datasets.locations import project_dir
+from ppptu._support.locations import project_dir
 from ppptu.errors import InputError
-from ppptu.evaluation.accuracy import true_times_s
-from ppptu.publish.parameters import Run
-from ppptu.server.distribution import Distribution
-from ppptu.study import own_data
+from ppptu.study import load_own
+from ppptu.supplement.parameters import Run
 
 EXAMPLE = project_dir() / "data/example"
 TRACES, ROADS, ROUTE = (EXAMPLE / n for n in ("traces.csv.gz", "roads.geojson", "route.geojson"))
@@ -20,7 +17,7 @@ TRACES, ROADS, ROUTE = (EXAMPLE / n for n in ("traces.csv.gz", "roads.geojson", 
 
 def load(traces=TRACES, route=ROUTE, **options):
     paths = map(str, (traces, ROADS, route))
-    return own_data.load(*paths, trace_options=options, road_options={}, route_options={})
+    return load_own(*paths, trace_options=options, road_options={}, route_options={})
 
 
 def test_the_example_is_small_and_its_script_makes_one_like_it(tmp_path):
@@ -34,19 +31,6 @@ def test_the_example_is_small_and_its_script_makes_one_like_it(tmp_path):
     made, kept = pd.read_csv(tmp_path / TRACES.name), pd.read_csv(TRACES)
     assert set(made["trip_id"]) == set(kept["trip_id"])
     assert len(made) == pytest.approx(len(kept), rel=0.05)
-
-
-def test_both_methods_are_scored_and_a_refusal_has_no_score():
-    setting = load()
-    truth = Distribution(true_times_s(setting.scenario.traces, setting.route))
-    table, answers = own_data.accuracy_by_epsilon(
-        setting, truth, [0.005, inf], max_records=10, repeats=1, seed=1
-    )
-    assert len(truth) == 240
-    assert table.xs(inf, level="epsilon")["error"].between(0, 0.03).tolist() == [True, True]
-    assert table.loc[("recommended", 0.005), "refused"] == 1
-    assert pd.isna(table.loc[("recommended", 0.005), "error"])
-    assert list(answers["recommended"]) == [inf]
 
 
 def test_other_traces_or_another_route_get_another_key_and_only_the_example_a_label(tmp_path):

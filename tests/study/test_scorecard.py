@@ -5,11 +5,11 @@ import nbformat
 import pandas as pd
 import pytest
 
-from ppptu.datasets import locations
-from ppptu.publish.parameters import Run
+from ppptu._support import locations
 from ppptu.study import claims, paper
 from ppptu.study.experiment import Experiment
 from ppptu.study.verdicts import VERDICTS, Claim, scorecard
+from ppptu.supplement.parameters import Run
 
 
 @pytest.fixture(scope="module")

@@ -2,7 +2,15 @@ from types import SimpleNamespace
 
 import pytest
 
-from ppptu.study.sweep import rng_for, sweep
+from ppptu._support import cache
+from ppptu._support.randomness import rng_for
+from ppptu.study.sweep import sweep
+
+
+@pytest.fixture(autouse=True)
+def as_if_ours(monkeypatch):
+    """Let the cache take this file's function for one of the package's."""
+    monkeypatch.setattr(cache, "_OURS", {"ppptu", __name__.partition(".")[0]})
 
 
 def draw(shared, epsilon, repeat, *, seed):
@@ -43,3 +51,11 @@ def test_other_options_or_another_shared_object_are_not_served_from_the_cache():
 def test_each_seed_experiment_and_repeat_has_its_own_stream():
     streams = [(1, "a", 0), (2, "a", 0), (1, "b", 0), (1, "a", 1), (1, "a", 0)]
     assert len({rng_for(*stream).random() for stream in streams}) == 4
+
+
+def test_a_users_own_function_is_never_cached(monkeypatch, cache_folder):
+    monkeypatch.setattr(cache, "_OURS", {"ppptu"})
+    for each in (shared(), shared()):
+        sweep(draw, each, [0.1], seed=1)
+        assert each.calls == [(0.1, 0)]
+    assert not cache_folder.exists()

@@ -1,0 +1,2 @@
+quick: true
+draws: 10000

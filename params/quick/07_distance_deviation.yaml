@@ -1,0 +1,2 @@
+quick: true
+pairs: 20000

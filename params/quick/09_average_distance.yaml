@@ -1,0 +1,2 @@
+quick: true
+repeats: 2

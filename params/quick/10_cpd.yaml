@@ -1,0 +1,2 @@
+quick: true
+n_trips: 2000

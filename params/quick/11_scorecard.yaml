@@ -1,0 +1,3 @@
+quick: true
+repeats: 2
+open_repeats: 1

@@ -1,0 +1,85 @@
+"""All that the notebooks need of the taxi archive, from one reading of it.
+
+Each loader in `ppptu.datasets` reads all 11 million records. The notebooks want many days and
+three routes, all from 8 to 9 AM, so this module cuts that hour out once and caches it. The loaders'
+own functions do the cutting.
+"""
+
+import datetime as dt
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import pandas as pd
+
+from ppptu._support import cache, locations
+from ppptu.datasets import real_routes, taxis
+from ppptu.datasets.scenario import Scenario
+from ppptu.fixes import Traces
+from ppptu.readers import read_roads
+from ppptu.readers.taxi import read_taxi_records
+
+HOUR = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Mornings:
+    """`census` counts the `records` and `cabs` of every Pacific clock hour, and `cabs` all cabs.
+
+    `days` holds each day's cab-hours from 8 AM, and `fares` the fares that start in that hour.
+    """
+
+    census: pd.DataFrame
+    cabs: int
+    days: dict[str, Traces]
+    fares: Traces
+
+
+def taxi_mornings(data_dir: Path) -> Mornings:
+    """Read the taxi traces, or take the result from the cache."""
+    locations.require_files(data_dir, locations.TAXI_ARCHIVE)
+    path = locations.taxi_path(data_dir)
+    files = sorted(path.rglob("new_*.txt")) if path.is_dir() else [path]
+    return cache.cached("mornings", files, lambda: _cut(path), code=cache.LOADING)
+
+
+def taxi_hour(
+    data_dir: Path, *, day: str | dt.date = taxis.DEFAULT_DAY, hour: int = HOUR
+) -> Scenario:
+    """Return what `taxis.taxi_hour` does."""
+    at_hand = hour == HOUR and locations.is_available("taxis", data_dir)
+    if not at_hand or (traces := taxi_mornings(data_dir).days.get(str(day))) is None:
+        return taxis.taxi_hour(data_dir, day=day, hour=hour)
+    files = [data_dir / file for file in locations.BAY_AREA]
+    roads = cache.cached("roads", files, lambda: read_roads(files[0].parent), code=cache.LOADING)
+    return taxis.hour_scenario(traces, roads)
+
+
+def freeway(data_dir: Path) -> Scenario:
+    """Return what `real_routes.freeway` does."""
+    return real_routes.freeway(data_dir, load_fares=_fares)
+
+
+def city_street(data_dir: Path) -> Scenario:
+    """Return what `real_routes.city_street` does."""
+    return real_routes.city_street(data_dir, load_fares=_fares)
+
+
+def _fares(data_dir: Path) -> Traces:
+    return taxi_mornings(data_dir).fares
+
+
+def _cut(path: Path) -> Mornings:
+    records = read_taxi_records(path)
+    census = records.groupby(records["time_s"] // 3600 * 3600)["cab"].agg(
+        records="size", cabs="nunique"
+    )
+    census.index = pd.to_datetime(census.index, unit="s", utc=True).tz_convert(taxis.PACIFIC.key)
+    days = {
+        f"{start:%Y-%m-%d}": taxis.cut_hour(records, start.timestamp())
+        for start in census.index[census.index.hour == HOUR]
+    }
+    table = records.rename(columns={"cab": "trip_id", "time_s": "time"})
+    table.attrs = {}
+    fares = taxis.cut_fares(table, (HOUR, HOUR + 1))
+    fares = replace(fares, dropped=records.attrs["dropped"] | fares.dropped)
+    return Mornings(census.rename_axis("time"), records["cab"].nunique(), days, fares)

@@ -1,0 +1,66 @@
+"""From whatever a user holds, such as a file or a GeoDataFrame, to what the method works on."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from ppptu import readers
+from ppptu.errors import InputError
+from ppptu.fixes import Traces
+from ppptu.matching import Matches, Route, match
+from ppptu.readers.pairing import paired
+from ppptu.roads import Network
+
+
+def as_network(roads: Any) -> Network:
+    """Prepare `roads`, unless they are prepared already."""
+    return roads if isinstance(roads, Network) else Network(readers.read_roads(roads))
+
+
+def as_route(route: Any, roads: Any, **options: Any) -> Route:
+    """Place `route` on `roads`, naming its file in any complaint. A `Route` needs no roads."""
+    if isinstance(route, Route):
+        if roads is not None and route.network is not roads:
+            raise InputError("The route lies on other roads. Pass route.network as the roads.")
+        return route
+    if roads is None:
+        raise InputError("The route is not a Route, so its roads are needed too. Give both.")
+    shape = readers.read_route(route, **options)  # First, as preparing the roads takes longer.
+    network = as_network(roads)
+    with naming(route):
+        return Route(network, shape)
+
+
+def as_matches(fixes: Any, roads: Any, **options: Any) -> Matches:
+    """Match released `fixes` to `roads`, unless that is done already. `Matches` need no roads."""
+    if isinstance(fixes, Matches):
+        if roads is not None and fixes.network is not roads:
+            raise InputError("The trips were matched to other roads. Pass their `network`.")
+        return fixes
+    if roads is None:
+        raise InputError("The fixes are not matched yet, so their roads are needed too. Give both.")
+    released = readers.read_released(fixes, **options)
+    return match(released, as_network(roads))
+
+
+def with_truth(traces: Any, fixes: Any, roads: Any) -> tuple[Traces, Matches]:
+    """Return `as_matches`, after the true fix behind each of its rows. See `paired`."""
+    matches = as_matches(fixes, roads)
+    true, kept = paired(traces, matches)
+    if kept.n_trips < matches.released.n_trips:
+        matches = matches.take_trips(np.isin(matches.trip_ids, kept.trip_ids))
+    return true, matches
+
+
+@contextmanager
+def naming(source: Any) -> Iterator[None]:
+    """Put the name of `source`, if it is a file or folder, before a complaint about its content."""
+    try:
+        yield
+    except InputError as error:
+        if isinstance(source, str | os.PathLike) and os.path.exists(source):  # noqa: PTH110
+            raise InputError(f"{os.fspath(source)}: {error}") from error
+        raise

@@ -1,0 +1,11 @@
+"""Put fixes, and drawn routes, on the roads. Servers, studies and adversaries all use it.
+
+`matcher` is the way in, and gives `matches`. It minimises the `costs` by `viterbi`, and
+`backtrack` makes a path. `route` places a route, and `passes` finds where matched trips drive it.
+"""
+
+from ppptu.matching.matcher import match, snap
+from ppptu.matching.matches import Matches
+from ppptu.matching.route import Route
+
+__all__ = ["Matches", "Route", "match", "snap"]

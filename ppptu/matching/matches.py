@@ -1,0 +1,82 @@
+"""Released fixes with their places on the roads: what a server holds, and gives an estimator."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from ppptu._support.arrays import expand
+from ppptu._support.types import Bools, Floats, Ints
+from ppptu.fixes import Release, Released
+from ppptu.roads.network import Network
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Matches(Release):
+    """Where each released fix lies on the network, and the path of each trip.
+
+    `link`, `offset_m` and `along_m` (distance along the trip's own path) have a value for each fix;
+    an unmatched one has -1 and NaN. `paths` has a row for each stretch of a link driven, in order:
+    `trip` (its position in `released`), `link`, `from_m`, `to_m` and `along_m` at its start.
+    """
+
+    released: Released
+    network: Network
+    link: Ints
+    offset_m: Floats
+    along_m: Floats
+    paths: pd.DataFrame
+
+    def __repr__(self) -> str:
+        return f"<Matches: {(self.link >= 0).sum():,} of {len(self.link):,} fixes>"
+
+    @property
+    def trip_ids(self) -> Any:  # type: ignore[override]
+        return self.released.trip_ids
+
+    @property
+    def dropped(self) -> dict[str, int]:  # type: ignore[override]
+        return self.released.dropped
+
+    def take_trips(self, trips: Ints | Bools) -> Self:
+        """Keep the trips marked, or those listed by position, in the order listed."""
+        trips, rows = np.arange(self.released.n_trips)[trips], self.released.rows_of(trips)
+        first, stop = (np.searchsorted(self.paths["trip"], trips + i) for i in (0, 1))
+        owner, step = expand(stop - first)
+        return replace(
+            self,
+            released=self.released.take_trips(trips),
+            link=self.link[rows],
+            offset_m=self.offset_m[rows],
+            along_m=self.along_m[rows],
+            paths=self.paths.iloc[first[owner] + step].assign(trip=owner).reset_index(drop=True),
+        )
+
+    def position_m(self) -> tuple[Floats, Floats]:
+        """Return the matched positions on the network's plane; NaN where unmatched."""
+        return self.network.position_m(np.maximum(self.link, 0), self.offset_m)
+
+    def path_lines_m(self) -> gpd.GeoSeries:
+        """Return each connected piece of path as a line on the plane, indexed by trip position."""
+        trip, link, from_m, to_m, along_m = (self.paths[name].to_numpy() for name in self.paths)
+        new = np.ones(len(trip), bool)
+        new[1:] = (np.diff(trip) != 0) | (np.diff(along_m) - (to_m - from_m)[:-1] > 0.5)
+        if not len(trip):
+            return gpd.GeoSeries([])
+        lines = self.network.lines_m(link, from_m, to_m, np.cumsum(new) - 1)
+        return gpd.GeoSeries(lines, index=trip[new])
+
+    def to_geodataframe(self) -> gpd.GeoDataFrame:
+        """Return the matched fixes at their road positions, counting the rest as dropped."""
+        table = self.released.to_table()
+        frame = gpd.GeoDataFrame(
+            table.drop(columns=table.columns[2:4]).assign(link=self.link, along_m=self.along_m),
+            geometry=self.network.plane.unproject(shapely.points(*self.position_m())),
+        )[self.link >= 0]
+        frame.attrs["dropped"] = dict(self.released.dropped)
+        if len(frame) < len(table):
+            frame.attrs["dropped"]["not matched"] = len(table) - len(frame)
+        return frame

@@ -1,0 +1,78 @@
+"""What a mechanism says of each released fix, as flat arrays that compiled loops can read.
+
+A fix's *scale* is √(variance / 3), which for planar Laplace noise is 1/ε. Its *cost* at a distance
+is minus its log-likelihood there, counted from the likeliest distance.
+"""
+
+import warnings
+from typing import NamedTuple
+
+import numpy as np
+
+from ppptu._support.types import Floats, Ints
+from ppptu.errors import InputError
+from ppptu.mechanisms import Mechanism
+
+STEPS_PER_SCALE = 8
+_DISTANCES = np.arange(24 * STEPS_PER_SCALE + 1) / STEPS_PER_SCALE
+# Stands in for an impossible distance, which GPS error could still produce.
+_HIGHEST_COST = 64.0
+_VARIANCE_TOLERANCE = 1.25
+
+
+class Noise(NamedTuple):
+    """Fix `i` costs `costs[shape[i], k]` at the distance `k / STEPS_PER_SCALE * scale_m[i]`."""
+
+    scale_m: Floats
+    shape: Ints
+    costs: Floats
+
+    @property
+    def variance_m2(self) -> Floats:
+        """Each fix's variance along any one axis."""
+        return 3 * self.scale_m**2
+
+    def moment(self, power: int) -> Floats:
+        """Return the mean of each fix's distance moved, in metres, to this power."""
+        return _moment(self.costs, power)[self.shape] * self.scale_m**power
+
+
+def describe(mechanism: Mechanism, share: Floats, n: Ints) -> Noise:
+    """Ask `mechanism` about fixes that each have this `share` of a budget split over `n`."""
+    scale_m, shape = np.zeros(len(share)), np.zeros(len(share), np.int64)
+    # With no noise, what is left is GPS error, whose long tail is like planar Laplace noise's.
+    exact = _DISTANCES[None]
+    if not (noisy := np.isfinite(share)).any():
+        return Noise(scale_m, shape, exact)
+    # A trip's fixes are alike, and so are most trips: ask once for each budget and count.
+    pairs = (share * n + 1j * n)[noisy]
+    new = np.r_[True, pairs[1:] != pairs[:-1]]
+    kinds, kind = np.unique(pairs[new], return_inverse=True)
+    kind = kind[np.cumsum(new) - 1]
+    epsilon, counts = kinds.real[:, None], kinds.imag.astype(np.int64)[:, None]
+    variance_m2 = np.broadcast_to(mechanism.variance_m2(epsilon, counts), epsilon.shape)
+    if not (np.isfinite(variance_m2) & (variance_m2 > 0)).all():
+        raise InputError(f"variance_m2 of {mechanism} must be finite and above 0.")
+    scales_m = np.sqrt(variance_m2 / 3)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        costs = -mechanism.log_likelihood(_DISTANCES * scales_m, epsilon, counts)
+        costs = np.minimum(costs - costs.min(axis=-1, keepdims=True), _HIGHEST_COST)
+    if np.shape(costs) != (len(kinds), len(_DISTANCES)) or np.isnan(costs).any():
+        raise InputError(f"log_likelihood of {mechanism} must give a number for each distance.")
+    costs, row = np.unique(costs.round(9), axis=0, return_inverse=True)
+    ratio = _moment(costs, 2) / 6
+    if abs(np.log(ratio)).max() > np.log(_VARIANCE_TOLERANCE):
+        warnings.warn(
+            f"log_likelihood of {mechanism} implies {ratio[abs(np.log(ratio)).argmax()]:.2g} times "
+            "its variance_m2, which is for one axis. Estimates rely on both.",
+            stacklevel=2,
+        )
+    scale_m[noisy], shape[noisy] = scales_m[kind, 0], 1 + row.ravel()[kind]
+    return Noise(scale_m, shape, np.vstack([exact, costs]))
+
+
+def _moment(costs: Floats, power: int) -> Floats:
+    density = _DISTANCES * np.exp(-costs)
+    # The trapezoid rule, with its correction for the slope at zero.
+    total = density.sum(axis=1) + np.exp(-costs[:, 0]) / (12 * STEPS_PER_SCALE)
+    return density @ _DISTANCES**power / total

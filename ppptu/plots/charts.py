@@ -1,0 +1,102 @@
+"""Draw travel-time distributions, with one colour for each ε, and accuracy against privacy."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from matplotlib import pyplot, ticker
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ppptu.plots.style import PALETTE, epsilon_colour, epsilon_label
+from ppptu.server import Distribution, Estimate
+
+ByEpsilon = Mapping[float, Distribution | Estimate]
+
+
+def draw_cdfs(
+    ax: Axes, by_epsilon: ByEpsilon, *, span_s: tuple[float, float] | None = None
+) -> None:
+    """Draw each ε's CDF against minutes, over `span_s` or else over the bulk of the times."""
+    within_s = np.linspace(*(span_s or _span_s(by_epsilon)), 600)
+    for epsilon, distribution in _answered(by_epsilon).items():
+        ax.plot(
+            within_s / 60,
+            distribution.cdf(within_s),
+            color=epsilon_colour(epsilon),
+            label=epsilon_label(epsilon),
+            linestyle="--" if np.isinf(epsilon) else "-",
+            linewidth=1.4,
+        )
+    ax.set(xlabel="travel time (minutes)", ylabel="probability of having arrived")
+    ax.set(xlim=within_s[[0, -1]] / 60, ylim=(-0.02, 1.02))
+
+
+def cdf_panels(panels: Mapping[str, ByEpsilon], *, columns: int = 3, share: bool = True) -> Figure:
+    """Draw a panel of CDFs under each title. With `share`, all span the first one's times."""
+    columns = min(columns, len(panels))
+    rows = -(-len(panels) // columns)
+    size = (min(2.4 + 3 * columns, 9.5), 0.8 + 3 * rows)
+    figure, axes = pyplot.subplots(rows, columns, figsize=size, sharey=True, squeeze=False)
+    span_s = _span_s(next(iter(panels.values()))) if share else None
+    for ax, (title, by_epsilon) in zip(axes.flat, panels.items(), strict=False):
+        draw_cdfs(ax, by_epsilon, span_s=span_s)
+        ax.set_title(title)
+    for ax in axes[:, 1:].flat:
+        ax.set_ylabel("")
+    figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=6)
+    return figure
+
+
+def trade_off_panels(tables: Mapping[str, pd.DataFrame], *, goal: float) -> Figure:
+    """Draw error against the adversary's error, for each title's table from `choose_epsilon`."""
+    size = (min(3 + 3 * len(tables), 9.5), 4.2)
+    figure, axes = pyplot.subplots(1, len(tables), figsize=size, sharey=True, squeeze=False)
+    for ax, (title, table) in zip(axes.flat, tables.items(), strict=True):
+        for index, (fixes, rows) in enumerate(table.groupby("max_records")):
+            style = {"color": PALETTE[index % len(PALETTE)], "marker": "osD^v"[index % 5]}
+            points = rows[["adversary_m", "error"]].dropna()
+            refused = points[rows["refused"][points.index] > 0]
+            ax.plot(*points.to_numpy().T, label=f"{fixes} fixes", **style)
+            ax.plot(*refused.to_numpy().T, linestyle="", markerfacecolor="white", **style)
+            for (epsilon, _), xy in zip(points.index, points.to_numpy(), strict=True):
+                place = {"xytext": (0, 6), "textcoords": "offset points", "ha": "center"}
+                ax.annotate(f"{epsilon:g}", xy, fontsize="x-small", **place)
+        ax.axhline(goal, color="black", linestyle="--", linewidth=1, label="goal")
+        ax.plot([], [], "o", color="0.3", markerfacecolor="white", label="sometimes refused")
+        ax.set(title=title, xlabel="adversary's error (m)", xscale="log", yscale="log")
+        # Settings with no point still count, or a panel of them would have no scale.
+        ax.update_datalim([(x_m, goal) for x_m in table["adversary_m"]])
+        ax.margins(0.1)
+        for axis in (ax.xaxis, ax.yaxis):
+            axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
+            axis.set_minor_locator(ticker.NullLocator())
+        ax.xaxis.set_major_formatter("{x:g}")
+        ax.yaxis.set_major_formatter(lambda share, _: f"{100 * share:g}%")
+    axes[0, 0].set_ylabel("travel-time error, as a share of the mean")
+    handles = axes[0, 0].get_legend_handles_labels()
+    figure.legend(*handles, loc="outside lower center", ncols=5, title="points are labelled with ε")
+    return figure
+
+
+def _answered(by_epsilon: ByEpsilon) -> dict[float, Distribution]:
+    return {
+        epsilon: each.distribution if isinstance(each, Estimate) else each
+        for epsilon, each in by_epsilon.items()
+        if not getattr(each, "refusal", None)
+    }
+
+
+def _span_s(by_epsilon: ByEpsilon) -> tuple[float, float]:
+    """Span the finite times, short of a tail so long that it would flatten every curve."""
+    finite = [
+        Distribution(each.times_s[kept], each.weights[kept])
+        for each in _answered(by_epsilon).values()
+        if (kept := np.isfinite(each.times_s)).any()
+    ]
+    if not finite:
+        return 0.0, 60.0
+    low_s, median_s, high_s = np.array([each.quantile([0.01, 0.5, 0.97]) for each in finite]).T
+    end_s = min(high_s.max(), 3.5 * float(np.median(median_s)))
+    margin_s = max(0.08 * (end_s - low_s.min()), 1.0)
+    return max(low_s.min() - margin_s, 0.0), end_s + margin_s

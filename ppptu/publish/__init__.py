@@ -1,1 +1,0 @@
-"""Run the notebooks and write figures, tables, the supplement and reports."""

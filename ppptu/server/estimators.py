@@ -1,0 +1,112 @@
+"""The estimator seam: any function from a release and a route to a distribution."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ppptu.errors import InputError
+from ppptu.fixes import Release
+from ppptu.matching import Matches, Route, match
+from ppptu.server.algorithm1 import Step
+from ppptu.server.answer import Estimate, trip_table
+from ppptu.server.baselines import interpolation, paper, unweighted
+from ppptu.server.distribution import Distribution
+from ppptu.server.recommended import recommended
+
+# Given a `Release`. One that also has intervals, cautions or a refusal returns an `Estimate`.
+Estimator = Callable[[Any, Route], Distribution | Estimate]
+_BUILT_IN = (recommended, paper, unweighted, interpolation)
+# With a smaller share of the fixes near a road, something is probably in the wrong place.
+_ON_THE_MAP = 0.1
+
+
+def as_estimator(method: str | Estimator) -> Estimator:
+    """Return the estimator that is given as itself or by name."""
+    named: dict[str, Estimator] = {each.__name__: each for each in _BUILT_IN}
+    if callable(method):
+        return method
+    if not isinstance(method, str) or method not in named:
+        raise InputError(
+            f"method must be one of {', '.join(named)}, or a function of a release and a route, "
+            f"not {method!r}."
+        )
+    return named[method]
+
+
+def name_of(estimator: Any) -> str:
+    """Return what an estimator is called in results."""
+    return getattr(getattr(estimator, "func", estimator), "__name__", type(estimator).__name__)
+
+
+def estimate_from(
+    release: Release,
+    route: Route,
+    *,
+    method: str | Estimator = "recommended",
+    step: Step = "euclidean",
+) -> Estimate:
+    """Apply an estimator, and make an `Estimate` of what it returns. `step` is Algorithm 1's."""
+    estimator = as_estimator(method)
+    if estimator in (paper, unweighted):
+        estimator = partial(estimator, step=step)  # type: ignore[call-arg]
+    if not isinstance(release, Matches) and getattr(estimator, "func", estimator) in _BUILT_IN:
+        raise InputError(f"{name_of(estimator)} needs released fixes. Give another method.")
+    cautions = _check_on_map(release, route) if isinstance(release, Matches) else ()
+    found = estimator(release, route)
+    if isinstance(found, Distribution):
+        found = Estimate(
+            distribution=found,
+            refusal=None if len(found) else "The estimator gave no travel times.",
+            route=route,
+            release=release,
+            trips=trip_table(release, "", np.nan),
+        )
+    if not isinstance(found, Estimate):
+        raise InputError(
+            f"{name_of(estimator)} returned a {type(found).__name__}. An estimator returns "
+            "Distribution(times_s, weights)."
+        )
+    return replace(
+        found,
+        method=name_of(estimator),
+        cautions=(*found.cautions, *cautions),
+        _for_trips=found._for_trips or partial(_for_trips, release, route, estimator),
+    )
+
+
+def _for_trips(release: Any, route: Route, estimator: Estimator, trips: np.ndarray) -> Estimate:
+    return estimate_from(release.take_trips(trips), route, method=estimator)
+
+
+def _check_on_map(matches: Matches, route: Route) -> tuple[str, ...]:
+    """Refuse fixes that miss the map, and return a caution if they all but do."""
+    if matches.network is not route.network:
+        raise InputError("The fixes were matched to another network than the route's.")
+    released, near = matches.released, matches.link >= 0
+    remedy = (
+        "Check that the fixes and the roads are for the same place, their CRS, and that the traces "
+        "did not need --swap-xy."
+    )
+    if not len(near):
+        return (f"No trip came near the route. {remedy}",)
+    if near.mean() >= _ON_THE_MAP:
+        return ()
+    sample = released.take_trips(np.arange(0, released.n_trips, released.n_trips // 200 + 1))
+    if (match(replace(sample, x=sample.y, y=sample.x), matches.network).link >= 0).mean() > 0.2:
+        raise InputError(
+            f"{'Hardly any' if near.any() else 'No'} fix is near a road, but they would be with "
+            "their two coordinates swapped. Sanitize again, adding or removing --swap-xy."
+        )
+    if near.any():  # A small map within a large data set is no fault.
+        return (f"Only {near.sum():,} of {len(near):,} fixes are near a road. {remedy}",)
+    x, y = matches.network.plane.from_metres(
+        *np.median(matches.network.links.segments[:, :2], axis=0)
+    )
+    raise InputError(
+        f"No fix is near a road: the fixes lie around {np.median(released.x):.3f}, "
+        f"{np.median(released.y):.3f} and the roads around {x:.3f}, {y:.3f}. Check that both are "
+        "for the same place, and their CRS."
+    )

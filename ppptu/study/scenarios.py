@@ -1,0 +1,134 @@
+"""Scenarios with their network and route prepared, once for all that share them."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+from weakref import WeakValueDictionary
+
+import geopandas as gpd
+import pandas as pd
+
+from ppptu._support import cache, digests, locations
+from ppptu.datasets import Scenario, catalogue
+from ppptu.errors import unknown
+from ppptu.evaluation import rehearse
+from ppptu.fixes import Traces
+from ppptu.matching import Route
+from ppptu.readers import read_roads, read_route, read_traces
+from ppptu.roads import Network
+from ppptu.server import estimate_from
+
+# The paper's experiments, by the names of their notebooks.
+EXPERIMENTS = {1: "01_one_road", 2: "02_three_roads", 3: "03_creteil", 4: "04_taxis"}
+
+# What is done with a scenario, unless an experiment says otherwise.
+PROCEDURE: dict[str, Any] = {"seed": 1, "max_records": 10, "thinning": "even", "matcher": "path"}
+PROCEDURE |= {"step": "euclidean", "mechanism": None}
+# The parameters of the experiments' notebooks that choose only what is shown.
+_SHOWN: tuple[str, ...] = (
+    "epsilons",
+    "example_epsilon",
+    "within_min",
+    "sure",
+    "fix_counts",
+    "corridor_m",
+)
+_SHOWN += ("decoy_trips", "decoy_length_m")
+_ROUTES: WeakValueDictionary[str, Route] = WeakValueDictionary()
+
+
+@dataclass(frozen=True, eq=False)
+class PreparedScenario:
+    """A scenario that is ready to run. `key` identifies it to the cache.
+
+    A simulation has `redraw`, which takes a keyword `seed` and gives new trips on the same roads.
+    """
+
+    name: str
+    key: str
+    scenario: Scenario
+    network: Network
+    route: Route
+    redraw: Callable[..., Scenario] | None = None
+
+
+def load_prepared(
+    name: str, parameters: Mapping[str, Any] | None = None, *, data_dir: Path | str | None = None
+) -> PreparedScenario:
+    """Load and prepare a scenario of `ppptu.datasets.load`.
+
+    `parameters` are a notebook's, as from `Notebook.parameters_of`. Those that the scenario's
+    loader takes are passed to it, and the rest are for later steps.
+    """
+    check_parameters(name, parameters or {}, shown=True)
+    options = {k: v for k, v in (parameters or {}).items() if k in catalogue.options_of(name)}
+    load = partial(catalogue.load, name, data_dir=data_dir, **options)
+    prepared = prepare(name, load(), key=catalogue.key_of(name, data_dir, options))
+    return prepared if catalogue.dataset_of(name) else replace(prepared, redraw=load)
+
+
+def check_parameters(name: str, parameters: Mapping[str, Any], *, shown: bool = False) -> None:
+    """Refuse a parameter that would change nothing. With `shown`, allow those of its notebook."""
+    variable = {*catalogue.options_of(name), *PROCEDURE}
+    known = {*variable, "data_dir", "together", *(_SHOWN if shown else ())}
+    for key in parameters:
+        if key not in known and key.removeprefix("other_") not in variable:
+            raise unknown("option", key, known, name)
+
+
+def load_own(
+    traces: str,
+    roads: str,
+    route: str,
+    *,
+    trace_options: Mapping[str, Any],
+    road_options: Mapping[str, Any],
+    route_options: Mapping[str, Any],
+) -> PreparedScenario:
+    """Read and prepare a user's files. The project's own example is marked as a stand-in."""
+    fixes = read_traces(traces, **trace_options)
+    example = Path(traces).resolve().parent == (locations.project_dir() / "data/example").resolve()
+    scenario = Scenario(
+        traces=fixes,
+        roads=read_roads(roads, **road_options),
+        route=read_route(route, **route_options),
+        source="simulated trips in an invented town" if example else Path(traces).name,
+        stand_in=example,
+    )
+    # By content, which is the same for a file, a folder and any spelling of the options.
+    prepared = prepare("own data", scenario, key=[_place(scenario), key_of(fixes)])
+    # This refuses traces that miss the map, and says why, before any sweep begins.
+    estimate_from(
+        rehearse(fixes, prepared.network, max_records=10)[1], prepared.route, method="paper"
+    )
+    return prepared
+
+
+def prepare(name: str, scenario: Scenario, *, key: Any) -> PreparedScenario:
+    """Prepare any scenario. `key` holds all that it was made from: parameters and input files."""
+    # Scenarios that differ only in their trips share one network, on disk and in memory.
+    place = _place(scenario)
+    if (route := _ROUTES.get(place)) is None:
+        route = _ROUTES[place] = cache.cached(
+            "route", place, lambda: Route(Network(scenario.roads), scenario.route)
+        )
+    return PreparedScenario(name, cache.fingerprint([name, key]), scenario, route.network, route)
+
+
+def key_of(traces: Traces, *routes: Route) -> str:
+    """Digest some traces, and routes on one network, for the cache."""
+    links = routes[0].network.links if routes else ()
+    placed = (part for route in routes for part in (route.links, route.line_m.wkb_hex))
+    own = traces.starts, traces.time_s, traces.x, traces.y
+    return digests.of_content(*own, *links, *placed, routes and routes[0].network.plane.crs)
+
+
+def _place(scenario: Scenario) -> str:
+    parts: list[Any] = []
+    for frame in (scenario.roads, gpd.GeoDataFrame(geometry=scenario.route)):
+        used = frame.filter([frame.geometry.name, "oneway", "u", "v", "speed_mps"])
+        rows = pd.util.hash_pandas_object(used.to_wkb(hex=True), index=False).to_numpy()
+        parts += [frame.crs, list(used), rows]
+    return digests.of_content(*parts)
