@@ -64,7 +64,7 @@ def test_a_split_trip_keeps_its_pieces_and_their_offsets(benchmarks, tmp_path):
     with benchmarks.processes.new_process() as call:
         call(peer.prepare, links, peer.Table("shortest", 3000), str(tmp_path))
         trips = peer.Trips(np.array([0, 5]), fixes_m)
-        rows, _ = call(peer.paths, trips, peer.PreparedScenario(4, 50, 10, 0, 10))
+        rows, _ = call(peer.paths, trips, peer.Setting(4, 50, 10, 0, 10))
     np.testing.assert_allclose(rows, [[0, 0, 200, 400], [0, 0, 800, np.inf], [0, 1, 0, 300]])
 
 
@@ -76,9 +76,7 @@ def test_the_fastest_setting_must_be_near_the_best(benchmarks):
     peer, search = benchmarks.peer, benchmarks.search
     small, large = peer.Table("shortest", 2000), peer.Table("shortest", 4000)
     best, fast, soon, poor = (
-        search.Trial(
-            0.3, table, peer.PreparedScenario(8, 50, 10, 0, 10), recovered, 0.1, speed, prepare_s
-        )
+        search.Trial(0.3, table, peer.Setting(8, 50, 10, 0, 10), recovered, 0.1, speed, prepare_s)
         for table, recovered, speed, prepare_s in [
             (large, 0.9, 100, 60),
             (large, 0.89, 900, 60),

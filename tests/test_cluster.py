@@ -19,7 +19,7 @@ import pyarrow.parquet as pq
 import pytest
 import shapely
 
-from ppptu._support import digests
+from ppptu._support import cache, digests
 from ppptu.cluster import connection, jobs, match_partitions, partitions, trips_on_route
 from ppptu.datasets import simulate
 from ppptu.device import perturb, thin
@@ -253,7 +253,7 @@ import os, time
 from pathlib import Path
 
 from ppptu.roads.network import Network
-from ppptu._support.randomness import rng_for
+from ppptu.study.sweep import rng_for
 
 
 class Probe(Network):
@@ -411,6 +411,7 @@ def test_a_sweep_survives_a_change_of_workers(dask, route, tmp_path, monkeypatch
         return sweep(dask.probes.draw, probe, [0.05, 0.3], 10, scale=2)
 
     probe = dask.probes.Probe(route.network, tmp_path)
+    monkeypatch.setattr(cache, "_OURS", {"ppptu", "cluster_probes"})
     monkeypatch.setenv("PPPTU_CACHE", str(tmp_path / "local"))
     local = run()
     monkeypatch.setenv("PPPTU_CACHE", str(tmp_path / "remote"))

@@ -118,9 +118,10 @@ def test_it_runs_under_papermill_with_its_quick_settings_and_no_data(stem, paper
     blocks = site._page(tmp_path / stem, {}, NOTEBOOKS)["blocks"]
     page = "".join(str(block.get("html", "")) for block in blocks)
     assert not re.findall(r'<code class="unrendered">.*|<mi>\\\w+', page)
-    if catalogue.declared(NOTEBOOKS[stem])["datasets"]:
+    about = catalogue.declared(NOTEBOOKS[stem])
+    if about["datasets"] and about["part"] == "paper":
         shown = [block for block in blocks if block["kind"] in ("table", "figure", "text")]
-        assert re.search("stand-in|left out", str(shown), re.IGNORECASE)
+        assert re.search("stand-in", str(shown), re.IGNORECASE)
 
 
 @each_notebook

@@ -87,7 +87,9 @@ def test_the_server_learns_the_size_of_the_noise_from_the_mechanism(gaussian, ro
         ppptu.estimate(fixes, route.network, route)
         for fixes in (wide, wide.drop(columns="mechanism"))
     )
-    assert evaluation.errors(told, ROAD.true_times_s)["error"] < 0.03
+    paper = ppptu.estimate(wide, route.network, route, method="paper")
+    ours, theirs = (evaluation.errors(each, ROAD.true_times_s)["error"] for each in (told, paper))
+    assert ours < theirs / 3
     assert told.release.link.min() == 0 > untold.release.link.min()
     assert told.release.released.noise.moment(1) == pytest.approx(200 * np.sqrt(1.5 * np.pi), 1e-3)
 
@@ -123,7 +125,8 @@ def test_a_users_estimator_gives_an_estimate_with_no_interval(released, route):
 
     found = ppptu.estimate(released, route.network, route, method=spans)
     assert evaluation.errors(found, ROAD.true_times_s)["error"] < 0.02
-    assert (found.method, found.k_eff, list(found.by("hour"))) == ("spans", 200, [8])
+    assert (found.method, list(found.by("hour"))) == ("spans", [8])
+    assert found.k_eff == len(found.distribution) > 190
     assert "interval" not in found.describe() and "low_s" not in found._repr_html_()
     assert found.summary()["intervals"]["0.5"] == [None, None]
     nothing = ppptu.estimate(

@@ -1,6 +1,5 @@
 """Random draws, from the operating system unless a generator is given."""
 
-import hashlib
 import os
 
 import numpy as np
@@ -49,12 +48,3 @@ class Randomness:
 
 def _shape(size: Size, *parameters: ArrayLike) -> tuple[int, ...]:
     return np.broadcast_shapes(*map(np.shape, parameters) if size is None else [size])
-
-
-def rng_for(seed: int, experiment: str, repeat: int = 0) -> np.random.Generator:
-    """Return the random stream of one repeat, which depends on nothing else that is being run.
-
-    ε is left out on purpose: each ε then gets the same noise up to scale, so curves compare well.
-    """
-    name = int.from_bytes(hashlib.sha256(experiment.encode()).digest()[:8])
-    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(name, repeat)))

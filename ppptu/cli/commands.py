@@ -173,7 +173,7 @@ def reproduce(args: Namespace) -> None:
 
 def fetch(args: Namespace) -> None:
     from ppptu._support import locations
-    from ppptu.datasets import fetch
+    from ppptu.cli import fetch
 
     fetch.fetch(args.datasets, locations.data_dir(args.data))
 

@@ -4,12 +4,12 @@
 its printed numbers, `claims` sets ours beside them, and `summaries` makes the notebooks' tables.
 """
 
-from ppptu._support.randomness import rng_for
 from ppptu.study import adversaries, claims, decoys, intervals, paper, summaries
 from ppptu.study.advice import choose_epsilon
 from ppptu.study.experiment import Experiment, paper_experiments
 from ppptu.study.scenarios import load_own, load_prepared
 from ppptu.study.scoring import score
+from ppptu.study.sweep import rng_for
 from ppptu.study.verdicts import VERDICTS, scorecard
 
 __all__ = [

@@ -6,13 +6,12 @@ from functools import lru_cache
 import numpy as np
 import pandas as pd
 
-from ppptu._support.randomness import rng_for
 from ppptu.evaluation import rehearse
 from ppptu.evaluation.adversary import adversary_errors
 from ppptu.fixes import Traces
 from ppptu.matching.matches import Matches
 from ppptu.study.scenarios import PreparedScenario
-from ppptu.study.sweep import sweep
+from ppptu.study.sweep import rng_for, sweep
 
 
 def example(

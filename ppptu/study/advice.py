@@ -11,7 +11,6 @@ import shapely
 from scipy import spatial, stats
 
 from ppptu._support import digests
-from ppptu._support.randomness import rng_for
 from ppptu._support.types import Bools, Floats, Ints
 from ppptu.datasets.simulate import drive, paths_through
 from ppptu.device import perturb
@@ -27,7 +26,7 @@ from ppptu.server.answer import ENOUGH_PASSES
 from ppptu.server.baselines import interpolated_times_s
 from ppptu.server.distribution import Distribution
 from ppptu.study.scenarios import key_of
-from ppptu.study.sweep import sweep
+from ppptu.study.sweep import rng_for, sweep
 
 _CONFIDENCE = 0.9
 _SIMULATED_TRIPS, _SIMULATED_INTERVAL_S = 4000, 10.0

@@ -9,10 +9,10 @@ from scipy.sparse.csgraph import dijkstra
 
 from ppptu._support import cache
 from ppptu._support.arrays import starts_of
-from ppptu._support.randomness import rng_for
 from ppptu.datasets.simulate import drive
 from ppptu.errors import InputError
 from ppptu.study.scenarios import PreparedScenario
+from ppptu.study.sweep import rng_for
 
 Way = Literal["on the route", "on a parallel road", "in the other direction"]
 

@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from ppptu._support.randomness import rng_for
 from ppptu._support.types import Floats
 from ppptu.datasets.simulate import drive, paths_through
 from ppptu.datasets.synthetic import parallel_roads
@@ -19,7 +18,7 @@ from ppptu.fixes import Traces
 from ppptu.matching.route import Route
 from ppptu.roads.network import Network
 from ppptu.server.estimators import estimate_from
-from ppptu.study.sweep import sweep
+from ppptu.study.sweep import rng_for, sweep
 
 Traffic = Literal["experiment 1", "steady street", "stop-and-go street"]
 _LEVELS = (0.2, 0.5, 0.8, 0.95)

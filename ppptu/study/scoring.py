@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 
 from ppptu._support import digests
-from ppptu._support.randomness import rng_for
 from ppptu.device.budget import checked_epsilon
 from ppptu.device.thinning import Thinning
 from ppptu.errors import InputError
@@ -26,7 +25,7 @@ from ppptu.server import Distribution, Estimator, estimate_from
 from ppptu.server.baselines import interpolated_times_s
 from ppptu.server.estimators import as_estimator, name_of
 from ppptu.study.scenarios import key_of
-from ppptu.study.sweep import sweep
+from ppptu.study.sweep import rng_for, sweep
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,6 @@ import pandas as pd
 import shapely
 from matplotlib.figure import Figure
 
-from ppptu._support.randomness import rng_for
 from ppptu.fixes import Traces
 from ppptu.matching.matcher import TOP_SPEED_MPS
 from ppptu.matching.route import Route
@@ -17,6 +16,7 @@ from ppptu.plots.style import epsilon_label
 from ppptu.server.algorithm1 import algorithm1
 from ppptu.study import paper
 from ppptu.study.experiment import Experiment, cdf_gap
+from ppptu.study.sweep import rng_for
 from ppptu.study.trial import Outcome
 
 Outcomes = Mapping[float, Outcome]

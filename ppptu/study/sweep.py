@@ -1,5 +1,6 @@
 """Run one function for many values of ε and many repeats, here or on a Dask cluster."""
 
+import hashlib
 import os
 from collections.abc import Callable, Iterable
 from contextlib import suppress
@@ -7,12 +8,23 @@ from functools import partial
 from itertools import product
 from typing import Any, TypeVar
 
+import numpy as np
+
 from ppptu._support import cache
 from ppptu._support.threads import map_in_threads
 from ppptu.cluster.connection import connect
 
 Result = TypeVar("Result")
 Task = tuple[float, int]
+
+
+def rng_for(seed: int, experiment: str, repeat: int = 0) -> np.random.Generator:
+    """Return the random stream of one repeat, which depends on nothing else that is being run.
+
+    ε is left out on purpose: each ε then gets the same noise up to scale, so curves compare well.
+    """
+    name = int.from_bytes(hashlib.sha256(experiment.encode()).digest()[:8])
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(name, repeat)))
 
 
 def sweep(

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from ppptu._support.randomness import rng_for
 from ppptu._support.types import Floats
 from ppptu.device.thinning import Thinning
 from ppptu.evaluation.distance import mean_distances
@@ -17,6 +16,7 @@ from ppptu.mechanisms import Mechanism
 from ppptu.server.algorithm1 import Step, algorithm1
 from ppptu.server.distribution import Distribution
 from ppptu.study.scenarios import PreparedScenario
+from ppptu.study.sweep import rng_for
 
 
 @dataclass(frozen=True, eq=False)

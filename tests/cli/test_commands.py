@@ -13,8 +13,7 @@ import pytest
 
 import ppptu
 from ppptu._support import locations
-from ppptu.cli import commands, main, results
-from ppptu.datasets import fetch
+from ppptu.cli import commands, fetch, main, results
 from ppptu.supplement import runner
 
 EXAMPLE = locations.project_dir() / "data/example"

@@ -32,7 +32,7 @@ def test_project_dir_in_a_checkout_and_in_a_wheel(monkeypatch, tmp_path):
 
 
 def test_finding_and_fetching_data_loads_no_heavy_library():
-    code = "import sys, ppptu.datasets.fetch; sys.exit('numpy' in sys.modules)"
+    code = "import sys, ppptu.cli.fetch; sys.exit('numpy' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
 
 

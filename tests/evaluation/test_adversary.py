@@ -126,8 +126,8 @@ def test_a_single_trip_gives_the_same_finite_answer_each_time(road, fixes, match
 
 def test_traces_that_are_not_the_matched_ones_are_refused(road):
     matches = matched(thin(ONE_ROAD.traces, max_records=3), road, 0.3)
-    with pytest.raises(InputError, match="Thin first"):
-        adversary_errors(ONE_ROAD.traces, matches)
+    with pytest.raises(InputError, match="in no true trip"):
+        adversary_errors(thin(ONE_ROAD.traces, max_records=2), matches)
 
 
 @pytest.mark.parametrize(("name", "dataset"), [("chicago", "chicago"), ("freeway", "sf-dense")])

@@ -93,7 +93,7 @@ def test_a_guess_on_the_circle_is_correct():
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: algorithm2(parked([2, 1]), parked([1, 2]), rule=within_radius(1)), "same trips"),
+        (lambda: algorithm2(parked([2, 1]), parked([1, 2]), rule=within_radius(1)), "no true trip"),
         (lambda: algorithm2(parked([]), parked([]), rule=within_radius(1)), "no fixes"),
         (lambda: algorithm2(parked([2]), parked([2]), rule=lambda a, b: a.x), "True or False"),
         (lambda: within_radius(-1), "radius_m is -1"),

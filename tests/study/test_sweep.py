@@ -3,8 +3,7 @@ from types import SimpleNamespace
 import pytest
 
 from ppptu._support import cache
-from ppptu._support.randomness import rng_for
-from ppptu.study.sweep import sweep
+from ppptu.study.sweep import rng_for, sweep
 
 
 @pytest.fixture(autouse=True)

@@ -6,8 +6,9 @@ import pytest
 from matplotlib.figure import Figure
 
 from ppptu.errors import InputError
+from ppptu.plots import epsilon_colour, epsilon_label
 from ppptu.supplement import notebook
-from ppptu.supplement.notebook import Notebook, epsilon_colour, epsilon_label
+from ppptu.supplement.notebook import Notebook
 
 
 @pytest.fixture(autouse=True)

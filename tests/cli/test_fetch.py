@@ -8,8 +8,8 @@ from types import SimpleNamespace
 import pytest
 
 from ppptu._support import locations
-from ppptu.datasets import fetch as fetching
-from ppptu.datasets.fetch import fetch
+from ppptu.cli import fetch as fetching
+from ppptu.cli.fetch import fetch
 from ppptu.errors import InputError, MissingDataError
 
 HELLO = b"hello\n"
