@@ -26,6 +26,7 @@ if TYPE_CHECKING:
         estimate,
         match,
         match_trips,
+        predict,
         read_released,
         read_traces,
         sanitize,
@@ -65,6 +66,7 @@ __all__ = [
     "estimate",
     "match",
     "match_trips",
+    "predict",
     "read_released",
     "read_roads",
     "read_route",
@@ -76,7 +78,7 @@ __all__ = [
 ]
 
 _HOMES = {
-    "api": "estimate match match_trips read_released read_traces sanitize write_released",
+    "api": "estimate match match_trips predict read_released read_traces sanitize write_released",
     "errors": "InputError MissingDataError MissingExtraError PpptuError PrivacyWarning",
     "fixes": "Release Traces",
     "matching": "Matches Route",

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 import geopandas as gpd
+import pandas as pd
 
 from ppptu import readers
 from ppptu.fixes import Release
@@ -121,4 +122,44 @@ def estimate(
         fixes = readers.read_released(fixes, **options)
     route = inputs.as_route(route, roads)
     release = fixes if isinstance(fixes, Release) else inputs.as_matches(fixes, route.network)
-    return server.estimate_from(release, route, method=method, step=step)
+    return server.estimate_from(
+        release, route, method=method, step=step, timezone=options.get("timezone") or "UTC"
+    )
+
+
+def predict(
+    fixes: Any,
+    roads: Any,
+    routes: Any,
+    *,
+    scheduler: str | None = None,
+    progress: bool = True,
+    **options: Any,
+) -> pd.DataFrame:
+    """Predict one more trip's time on each of many routes, from one fit to all the released trips.
+
+    `fixes`, `roads` and `options` are as for `estimate`; a folder of Parquet files is read in
+    partitions, and matched on the Dask `scheduler` if there is one. `routes` is a file or
+    GeoDataFrame with a line on each row, and optionally `route_id` and `depart` (ISO 8601, by the
+    clock of `timezone` unless it has an offset).
+
+    Return a row for each route, in order. One that cannot be answered has a `refusal` and no times.
+    """
+    from ppptu import cluster, inputs, server
+    from ppptu.server.estimators import check_on_map
+    from ppptu.server.prediction import predictions
+
+    timezone = options.get("timezone") or "UTC"
+    table, network = readers.read_routes(routes, timezone=timezone), inputs.as_network(roads)
+    if not isinstance(fixes, Release) and cluster.is_partitioned(fixes, scheduler):
+        survey = cluster.Survey(fixes, network, scheduler=scheduler, **options)
+        model, dropped = survey.model(), dict(+survey.dropped)
+    else:
+        matches = inputs.as_matches(fixes, network, **options)
+        check_on_map(matches)
+        model, dropped = server.model_of(matches, timezone), matches.dropped
+    placed, depart_s = inputs.as_routes(table, network), table["depart_s"].to_numpy()
+    found = predictions(model, placed, depart_s, progress=progress)
+    found.insert(0, "route_id", table["route_id"])
+    found.attrs = {"dropped": dropped, "trips": int(model.firsts[-1]), "followed": model.followed}
+    return found

@@ -5,12 +5,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+import geopandas as gpd
 import numpy as np
 
 from ppptu import readers
 from ppptu.errors import InputError
 from ppptu.fixes import Traces
 from ppptu.matching import Matches, Route, match
+from ppptu.matching.placing import place, projected
 from ppptu.readers.pairing import paired
 from ppptu.roads import Network
 
@@ -32,6 +34,20 @@ def as_route(route: Any, roads: Any, **options: Any) -> Route:
     network = as_network(roads)
     with naming(route):
         return Route(network, shape)
+
+
+def as_routes(table: gpd.GeoDataFrame, network: Network) -> list[Route | str]:
+    """Place each row of `read_routes` on the roads, or say why it cannot be."""
+    routes: list[Route | str] = []
+    courses = place(network, projected(network, table.geometry))
+    for fault, course in zip(table["fault"], courses, strict=True):
+        try:
+            if isinstance(course, InputError):
+                raise course
+            routes.append(fault or Route.along(network, course))
+        except InputError as error:
+            routes.append(str(error))
+    return routes
 
 
 def as_matches(fixes: Any, roads: Any, **options: Any) -> Matches:

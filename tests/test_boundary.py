@@ -38,7 +38,7 @@ LAYERS = [
     "device",
     "server",
 ]
-LAYERS += ["readers", "inputs", "api", "evaluation", "datasets", "cluster", "plots", "study"]
+LAYERS += ["readers", "inputs", "evaluation", "datasets", "cluster", "api", "plots", "study"]
 LAYERS += ["supplement", "cli", "_moved", "__main__"]
 
 

@@ -19,7 +19,8 @@ compiled_in_place = numba.njit(_nrt=False, **_OPTIONS)  # type: ignore[call-over
 # after an update it would otherwise go on running the old code of the others.
 _LINKED = {
     "roads": ("contraction", "shortest_paths", "grid"),
-    "matching": ("costs", "viterbi", "backtrack"),
+    "matching": ("costs", "viterbi", "backtrack", "tracks", "passes"),
+    "server": ("phase", "motion"),
 }
 
 

@@ -5,6 +5,7 @@ import warnings
 from argparse import Namespace
 from collections.abc import Mapping
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -17,7 +18,7 @@ if TYPE_CHECKING:
     from ppptu.roads.network import Network
     from ppptu.server.algorithm1 import Step
 
-_PEOPLE_SHOWN = 5
+_PEOPLE_SHOWN = _CAUSES_SHOWN = 5
 _LONG_TRIP_S = 12 * 3600
 
 
@@ -88,26 +89,29 @@ def estimate(args: Namespace) -> None:
         raise InputError("--step is a setting of Algorithm 1. Add --method paper, or leave it out.")
     from ppptu import cluster, inputs, readers
     from ppptu.cli import results
-    from ppptu.server import estimate_from
+    from ppptu.server import estimate_from, recommended
 
     _protect([args.out / name for name in results.FILES], args.fixes, args.roads, args.route)
     results.check_folder(args.out)
     options = _options(args, "fixes")
-    in_parts = args.scheduler or any(Path(args.fixes).expanduser().rglob("*.parquet"))
+    in_parts = cluster.is_partitioned(args.fixes, args.scheduler)
     # Read first, as a mistake here should not have to wait for the roads to be prepared.
     released = None if in_parts else readers.read_released(args.fixes, **options)
     network, roads_dropped = _network(args)
     route = inputs.as_route(args.route, network, **_options(args, "route"))
-    others = 0
-    if released is None:
+    others, method, timezone = 0, args.method, options["timezone"] or "UTC"
+    if released is None and method == "recommended":
+        survey = cluster.Survey(args.fixes, network, route, scheduler=args.scheduler, **options)
+        method = partial(recommended, model=survey.model())
+        released, others = survey.on_route()
+    elif released is None:
         released, others = cluster.trips_on_route(
             args.fixes, route, scheduler=args.scheduler, **options
         )
     step: Step = args.step or "euclidean"
     with inputs.naming(args.fixes):
-        found = estimate_from(
-            inputs.as_matches(released, network), route, method=args.method, step=step
-        )
+        matches = inputs.as_matches(released, network)
+        found = estimate_from(matches, route, method=method, step=step, timezone=timezone)
     result = results.Results(
         found,
         step=step,
@@ -116,7 +120,7 @@ def estimate(args: Namespace) -> None:
         within_s=tuple(60 * minutes for minutes in args.within_min),
         sure=tuple(args.sure),
         by=args.by,
-        timezone=options["timezone"] or "UTC",
+        timezone=timezone,
         inputs={role: _name(getattr(args, role)) for role in ("fixes", "roads", "route")},
     )
     written = results.write(result, args.out)
@@ -133,6 +137,31 @@ def estimate(args: Namespace) -> None:
     _print_counts("Rows of fixes left out", summary["rows_dropped"])
     _print_counts("Rows of roads left out", roads_dropped)
     print(f"Wrote {', '.join(written)} in {args.out}")
+
+
+def predict(args: Namespace) -> None:
+    from ppptu import api, readers
+    from ppptu._support.csv_files import write_csv
+
+    _protect([args.out], args.fixes, args.roads, args.routes)
+    if args.out.suffix.lower() != ".csv":
+        raise InputError(f"Cannot write {args.out}: end its name with .csv.")
+    options = _options(args, "fixes")
+    routes = readers.read_routes(
+        args.routes, timezone=options["timezone"], **_options(args, "route")
+    )
+    network, roads_dropped = _network(args)
+    table = api.predict(args.fixes, network, routes, scheduler=args.scheduler, **options)
+    write_csv(table.round(4), args.out)
+
+    refusals, about = table["refusal"][table["refusal"] != ""], table.attrs
+    print(f"Fitted to {about['followed']:,} of {_count(about['trips'], 'trip')}.")
+    print(f"Answered {len(table) - len(refusals):,} of {_count(len(table), 'route')}.")
+    causes = refusals.str.replace(r"\d[\d,]*", "…", regex=True).value_counts()
+    _print_counts("Routes refused", causes.head(_CAUSES_SHOWN).to_dict())
+    _print_counts("Rows of fixes left out", about["dropped"])
+    _print_counts("Rows of roads left out", roads_dropped)
+    print(f"Wrote {args.out}")
 
 
 def match(args: Namespace) -> None:

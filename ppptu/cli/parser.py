@@ -83,6 +83,7 @@ def parser() -> argparse.ArgumentParser:
     for name, declare, summary in (
         ("sanitize", _sanitize, "thin true traces and add noise, so that they can be shared"),
         ("estimate", _estimate, "estimate a route's travel time from released fixes"),
+        ("predict", _predict, "predict the time of many routes and departures from one fit"),
         ("match", _match, "match released fixes to roads, however many there are"),
         ("reproduce", _reproduce, "run the notebooks and write the supplement"),
         ("fetch", _fetch, "download the data sets that need no account"),
@@ -145,6 +146,16 @@ def _estimate(command: _Parser) -> None:
     )
     _scheduler(command)
     command.reader_flags("reading the route", "route", RouteOptions)
+
+
+def _predict(command: _Parser) -> None:
+    command.usage = "%(prog)s FIXES --roads ROADS --routes FILE --out FILE.csv [options]"
+    _fixes_and_roads(command)
+    layer = "a layer with a line on each row, and optionally route_id and depart (ISO 8601)"
+    command.add_argument("--routes", required=True, metavar="FILE", help=layer)
+    command.add_argument("--out", type=_path, required=True, metavar="FILE", help="a .csv file")
+    _scheduler(command)
+    command.reader_flags("reading the routes", "route", RouteOptions)
 
 
 def _match(command: _Parser) -> None:

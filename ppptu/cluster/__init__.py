@@ -1,5 +1,6 @@
 """Work on more fixes than fit in memory, in this process or on a Dask cluster."""
 
-from ppptu.cluster.jobs import match_partitions, trips_on_route
+from ppptu.cluster.jobs import Survey, match_partitions, trips_on_route
+from ppptu.cluster.partitions import is_partitioned
 
-__all__ = ["match_partitions", "trips_on_route"]
+__all__ = ["Survey", "is_partitioned", "match_partitions", "trips_on_route"]

@@ -1,7 +1,8 @@
 """Match released fixes a partition at a time, here or on a Dask cluster."""
 
 import os
-from collections import Counter
+from collections import Counter, deque
+from collections.abc import Iterator
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from pathlib import Path
@@ -16,13 +17,17 @@ from ppptu._support.arrays import starts_of
 from ppptu._support.files import atomic, protect_inputs
 from ppptu.cluster.connection import connect
 from ppptu.cluster.partitions import Partition, data_files, partitions
+from ppptu.cluster.spill import spilled
 from ppptu.errors import InputError
 from ppptu.fixes import Released
 from ppptu.matching.matcher import match
 from ppptu.matching.matches import Matches
 from ppptu.matching.route import Route
+from ppptu.matching.tracks import tracks_of
 from ppptu.readers.released import NUMBERS, to_arrow
 from ppptu.roads.network import Network
+from ppptu.server.fitting import fit
+from ppptu.server.model import Part, TravelModel
 
 
 def match_partitions(
@@ -69,21 +74,56 @@ def trips_on_route(
     The trips are whole, and sorted by id as text. `dropped` counts every other row of `source`.
     The arguments are as for `match_partitions`.
     """
-    files = data_files(source)
-    dropped: Counter[str] = Counter()
-    kept, others = [], 0
-    with (
-        connect(scheduler, route) as run,
-        closing(partitions(source, files, options, dropped)) as parts,
-    ):
-        for released, n_others in run(_filter_partition, parts):
-            kept.append(released)
-            others += n_others
-            dropped.update(released.dropped)
-    names = ("trip_ids", *NUMBERS)
-    arrays: dict[str, Any] = {n: np.concatenate([getattr(r, n) for r in kept]) for n in names}
-    starts = starts_of(np.concatenate([released.counts for released in kept]))
-    return replace(kept[0], starts=starts, dropped=dict(+dropped), **arrays), others
+    survey = Survey(source, route.network, route, scheduler=scheduler, **options)
+    deque(survey.parts(), maxlen=0)
+    return survey.on_route()
+
+
+class Survey:
+    """One reading and matching of partitioned fixes, for the model and for a route's own trips.
+
+    The arguments are as for `match_partitions`. Call `model` or `parts` first: only then are
+    `trips`, `dropped` and `on_route` known.
+    """
+
+    def __init__(
+        self,
+        source: str | os.PathLike[str],
+        network: Network,
+        route: Route | None = None,
+        *,
+        scheduler: str | None = None,
+        **options: Any,
+    ) -> None:
+        self._source, self._files, self._options = source, data_files(source), options
+        self._network, self._route, self._scheduler = network, route, scheduler
+        self._kept: list[Released] = []
+        self.trips, self.dropped = 0, Counter[str]()
+
+    def parts(self) -> Iterator[Part]:
+        """Yield each partition's trips, as matched."""
+        with (
+            connect(self._scheduler, self._route or self._network) as run,
+            closing(partitions(self._source, self._files, self._options, self.dropped)) as parts,
+        ):
+            for part, kept in run(_survey_partition, parts):
+                self._kept.append(kept)
+                self.trips += len(part.trip_ids)
+                self.dropped.update(kept.dropped)
+                yield part
+
+    def model(self) -> TravelModel:
+        """Fit the model of the whole network. The matched trips stay on disk."""
+        parts, timezone = spilled(self.parts()), self._options.get("timezone") or "UTC"
+        return fit(self._network, parts, self._kept[0].mechanism, timezone, spilled)
+
+    def on_route(self) -> tuple[Released, int]:
+        """Return what `trips_on_route` does."""
+        kept, names = self._kept, ("trip_ids", *NUMBERS)
+        arrays: dict[str, Any] = {n: np.concatenate([getattr(r, n) for r in kept]) for n in names}
+        starts = starts_of(np.concatenate([released.counts for released in kept]))
+        released = replace(kept[0], starts=starts, dropped=dict(+self.dropped), **arrays)
+        return released, self.trips - released.n_trips
 
 
 # What is done with one partition, here or on a worker.
@@ -117,12 +157,14 @@ def _links_entered(matches: Matches) -> pa.Array:
     return pa.LargeListArray.from_arrays(starts_of(counts), paths["link"].to_numpy())
 
 
-def _filter_partition(route: Route, part: Partition) -> tuple[Released, int]:
+def _survey_partition(where: Route | Network, part: Partition) -> tuple[Part, Released]:
+    """Return the partition as matched, and those of its trips that touch the route."""
     released = part.released()
-    matches = match(released, route.network)
-    touches = np.zeros(released.n_trips, bool)
-    touches[matches.paths["trip"][np.isin(matches.paths["link"], route.links)]] = True
-    touches[released.trip_index[np.isin(matches.link, route.links)]] = True
-    kept = released.take_trips(touches)
-    dropped = released.dropped | {"in a trip that misses the route": len(released) - len(kept)}
-    return replace(kept, dropped=dropped), released.n_trips - kept.n_trips
+    matches = match(released, where.network if isinstance(where, Route) else where)
+    touches, dropped = np.zeros(released.n_trips, bool), dict(released.dropped)
+    if isinstance(where, Route):
+        touches[matches.paths["trip"][np.isin(matches.paths["link"], where.links)]] = True
+        touches[released.trip_index[np.isin(matches.link, where.links)]] = True
+        dropped["in a trip that misses the route"] = int(released.counts[~touches].sum())
+    kept = replace(released.take_trips(touches), dropped=dropped)
+    return Part(tracks_of(matches), released.trip_ids), kept

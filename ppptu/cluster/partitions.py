@@ -49,6 +49,12 @@ class Partition(NamedTuple):
         return released_from(Rows(arrays, self.geographic), self.mechanism)
 
 
+def is_partitioned(source: Any, scheduler: str | None) -> bool:
+    """Say whether fixes are to be read in partitions: on a cluster, or from a Parquet folder."""
+    is_path = isinstance(source, str | os.PathLike)
+    return bool(scheduler) or (is_path and any(Path(source).expanduser().rglob("*.parquet")))
+
+
 def data_files(source: str | os.PathLike[str]) -> list[Path]:
     """List the files of fixes at `source`, a file or a folder."""
     with sources.about(sources.label_of(source)):

@@ -2,17 +2,20 @@
 
 from ppptu._support.locations import TAXI_HELP, data_dir, is_available, project_dir
 from ppptu.datasets.catalogue import load
+from ppptu.datasets.cities import City, load_city
 from ppptu.datasets.mornings import taxi_mornings
 from ppptu.datasets.scenario import Scenario
 from ppptu.datasets.synthetic import inverse_weibull, parallel_roads
 
 __all__ = [
     "TAXI_HELP",
+    "City",
     "Scenario",
     "data_dir",
     "inverse_weibull",
     "is_available",
     "load",
+    "load_city",
     "parallel_roads",
     "project_dir",
     "taxi_mornings",

@@ -6,8 +6,10 @@ own functions do the cutting.
 """
 
 import datetime as dt
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -36,10 +38,19 @@ class Mornings:
 
 def taxi_mornings(data_dir: Path) -> Mornings:
     """Read the taxi traces, or take the result from the cache."""
+    return _cached("mornings", data_dir, _cut)
+
+
+def all_fares(data_dir: Path) -> Traces:
+    """Return the fares of every hour, from the cache if they are there."""
+    return _cached("fares", data_dir, lambda path: taxis.cut_fares(path, None))
+
+
+def _cached(name: str, data_dir: Path, read: Callable[[Path], Any]) -> Any:
     locations.require_files(data_dir, locations.TAXI_ARCHIVE)
     path = locations.taxi_path(data_dir)
     files = sorted(path.rglob("new_*.txt")) if path.is_dir() else [path]
-    return cache.cached("mornings", files, lambda: _cut(path), code=cache.LOADING)
+    return cache.cached(name, files, lambda: read(path), code=cache.LOADING)
 
 
 def taxi_hour(

@@ -1,7 +1,8 @@
 """Put fixes, and drawn routes, on the roads. Servers, studies and adversaries all use it.
 
 `matcher` is the way in, and gives `matches`. It minimises the `costs` by `viterbi`, and
-`backtrack` makes a path. `route` places a route, and `passes` finds where matched trips drive it.
+`backtrack` makes a path. `placing` finds the links of a `route`. `tracks` flattens matched trips,
+and `passes` finds where they drive a route.
 """
 
 from ppptu.matching.matcher import match, snap

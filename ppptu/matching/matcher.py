@@ -62,7 +62,7 @@ def snap(released: Released, network: Network) -> Matches:
     """
     xy_m = np.column_stack(positions_m(released, network))
     points, lines = shapely.points(xy_m), network.link_lines_m()
-    tree, row, trip = shapely.STRtree(lines), np.arange(len(released)), released.trip_index
+    tree, row, trip = network.tree, np.arange(len(released)), released.trip_index
     nearest_m = shapely.distance(lines[tree.nearest(points)], points)
     fix, link = tree.query(points, "dwithin", nearest_m + 1e-3)
     offset_m = shapely.line_locate_point(lines[link], points[fix])

@@ -6,7 +6,7 @@ same names in `ppptu` give GeoDataFrames.
 
 from ppptu.readers.released import read_released, write_released
 from ppptu.readers.roads import read_roads
-from ppptu.readers.route import read_route
+from ppptu.readers.route import read_route, read_routes
 from ppptu.readers.traces import read_traces
 from ppptu.readers.trajectories import to_trajectories
 
@@ -14,6 +14,7 @@ __all__ = [
     "read_released",
     "read_roads",
     "read_route",
+    "read_routes",
     "read_traces",
     "to_trajectories",
     "write_released",

@@ -1,15 +1,18 @@
 """Read a route: one line, or waypoints in order."""
 
 import re
+from datetime import datetime
 from itertools import islice
 from typing import Any
+from zoneinfo import ZoneInfo
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
 
-from ppptu._support.read_options import RouteOptions
+from ppptu._support.read_options import FixOptions, RouteOptions
+from ppptu._support.types import Floats
 from ppptu.errors import InputError
 from ppptu.readers import columns, layers, markup, positions, sources
 from ppptu.readers.delimited import TOO_LONG
@@ -71,6 +74,60 @@ def read_route(source: Any, **options: Any) -> gpd.GeoSeries:
             [part for part in parts if len(part)], _JOIN_M / (_METRES_PER_DEGREE if degrees else 1)
         )
         return gpd.GeoSeries([line], crs=crs)
+
+
+def read_routes(source: Any, *, timezone: str | None = None, **options: Any) -> gpd.GeoDataFrame:
+    """Read a route from each row of a layer of lines, or of sets of waypoints.
+
+    Return `route_id` (by default the row's number, from 1), `depart_s` (Unix seconds, or NaN), and
+    the `fault` of a row that cannot be used. Times with no offset are those of `timezone`.
+    """
+    settings = RouteOptions.of(options)
+    if isinstance(source, gpd.GeoDataFrame) and source.attrs.get("read") == "routes":
+        return source
+    with sources.about(sources.label_of(source), "--route-"):
+        table = _load(source, settings)
+        if table.attrs.get("dropped", {}).get(TOO_LONG):
+            raise InputError("a row has more fields than the header. Mend it.")
+        geometry = positions.geometry_of(table)
+        if geometry is None or not len(geometry) or (shapely.get_type_id(geometry) == 0).all():
+            raise InputError("it holds no lines. Give a layer with one route on each row.")
+        shapes = np.array(geometry)
+        pieces = shapely.get_type_id(shapes) == shapely.GeometryType.MULTILINESTRING
+        shapes[pieces] = shapely.line_merge(shapes[pieces], directed=True)
+        x, y = shapely.get_coordinates(shapes).T
+        found = positions.of_geometry(x, y, geometry, table)
+        found = found.swapped(settings.swap_xy)
+        crs = found.crs(None if found.stated else settings.crs, trust_plane=True)
+        shapes = shapely.set_coordinates(
+            shapely.force_2d(shapes), np.column_stack([found.x, found.y])
+        )
+    names, depart = (columns.named(table, name) for name in ("route_id", "depart"))
+    depart_s, faults = _departures(
+        pd.Series("", table.index) if depart is None else depart, timezone
+    )
+    ids = np.arange(1, len(table) + 1) if names is None else names.to_numpy()
+    routes = gpd.GeoDataFrame(
+        {"route_id": ids, "depart_s": depart_s, "fault": faults}, geometry=shapes, crs=crs
+    )
+    routes.attrs["read"] = "routes"
+    return routes
+
+
+def _departures(column: pd.Series, timezone: str | None) -> tuple[Floats, list[str]]:
+    zone = ZoneInfo(FixOptions.of({"timezone": timezone}).timezone or "UTC")
+    seconds, faults = np.full(len(column), np.nan), [""] * len(column)
+    for row, text in enumerate(columns.text(column)):
+        if text.lower() in columns.BLANKS:
+            continue
+        try:
+            if ":" not in text and "T" not in text:  # A bare date would pass for midnight.
+                raise ValueError(text)
+            time = datetime.fromisoformat(text.replace("/", "-"))
+            seconds[row] = (time if time.tzinfo else time.replace(tzinfo=zone)).timestamp()
+        except ValueError:
+            faults[row] = f"depart is {text[:40]!r}. Give a time such as 2024-03-14T08:30."
+    return seconds, faults
 
 
 def _pairs_in(text: str) -> pd.DataFrame:

@@ -1,6 +1,8 @@
 """The public road map, prepared for matching."""
 
-from typing import NamedTuple
+import copy
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import geopandas as gpd
 import numpy as np
@@ -96,6 +98,14 @@ class Network:
     def __repr__(self) -> str:
         return f"<Network: {len(self):,} directed links, {self.links.length_m.sum() / 1e3:,.1f} km>"
 
+    def preferring(self, rate: Floats, traffic: Floats) -> "Network":
+        """Return the same roads, with other costs of a metre and other main roads."""
+        other, links = copy.copy(self), self.links
+        other.links = links._replace(rate=rate, traffic=traffic)
+        other.labels = build_labels(links.tail, links.head, links.length_m * rate)
+        other.grid = build_grid(links.segments, links.segment_link, traffic)
+        return other
+
     def _segment_at(self, link: Ints, offset_m: Floats) -> Ints:
         segment = np.searchsorted(self._segment_begin_m, self._link_begin_m[link] + offset_m) - 1
         return np.clip(segment, self.links.starts[link], self.links.starts[link + 1] - 1)
@@ -127,8 +137,17 @@ class Network:
 
     def link_lines_m(self) -> np.ndarray:
         """Return each link's line on the plane."""
+        return self.tree.geometries
+
+    @cached_property
+    def tree(self) -> shapely.STRtree:
+        """An index of the links' lines."""
         link = np.arange(len(self))
-        return self.lines_m(link, np.zeros(len(self)), self.links.length_m, link)
+        return shapely.STRtree(self.lines_m(link, np.zeros(len(self)), self.links.length_m, link))
+
+    def __getstate__(self) -> dict[str, Any]:
+        # The index is quicker to build again than to send.
+        return {name: value for name, value in vars(self).items() if name != "tree"}
 
 
 def _measure(ends: Floats, link: Ints, starts: Ints) -> Floats:

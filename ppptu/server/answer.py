@@ -5,7 +5,6 @@ import textwrap
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
 import pandas as pd
@@ -18,6 +17,7 @@ from ppptu.fixes import Release
 from ppptu.matching.matches import Matches
 from ppptu.matching.route import Route
 from ppptu.server.band import NO_BAND, Band
+from ppptu.server.clock import local_time
 from ppptu.server.distribution import Distribution
 
 if TYPE_CHECKING:
@@ -63,6 +63,11 @@ class Answer:
         return self._table(
             columns, pd.Index(within_s, name="within_s"), ["probability", "low", "high"]
         )
+
+    def reliability(self) -> dict[str, float]:
+        """Return `mean_s`, `buffer_index` (p95 over the mean, less 1) and `p80_over_p50`."""
+        mean_s = np.nan if self.refusal else self.distribution.mean_s
+        return reliability(mean_s, *self.quantiles((0.5, 0.8, 0.95))["travel_time_s"])
 
     def _table(self, columns: np.ndarray, index: pd.Index, names: list[str]) -> pd.DataFrame:
         return pd.DataFrame(columns.T * (np.nan if self.refusal else 1), index, names)
@@ -122,6 +127,8 @@ class Estimate(Answer):
     release: Release
     trips: pd.DataFrame
     method: str = ""
+    # The share of the route that some trips drove, if the estimator answers for the rest too.
+    share_on_data: float | None = None
     # Answers for some of the trips, given by position.
     _for_trips: Callable[[Ints], Answer] | None = None
 
@@ -145,17 +152,11 @@ class Estimate(Answer):
         """
         if period not in ("hour", "weekday"):
             raise InputError(f"period must be 'hour' or 'weekday', not {period!r}.")
-        try:
-            zone = ZoneInfo(timezone)
-        except (ZoneInfoNotFoundError, ValueError, OSError) as error:
-            raise InputError(
-                f"{timezone!r} is not a time zone. Give one such as Europe/Paris."
-            ) from error
         if not (isinstance(self.release, Matches) and self._for_trips):
             raise InputError("This release holds no times, so it has no hours or weekdays.")
         used = np.flatnonzero(self.trips["usable"])
-        time = pd.to_datetime(_passing_s(self.release, self.route)[used], unit="s", utc=True)
-        keys = getattr(time.tz_convert(zone), "hour" if period == "hour" else "day_of_week")
+        time = local_time(_passing_s(self.release, self.route)[used], timezone)
+        keys = getattr(time, "hour" if period == "hour" else "day_of_week")
         return {
             _WEEKDAYS[key] if period == "weekday" else int(key): self._for_trips(used[keys == key])
             for key in np.unique(keys)
@@ -175,11 +176,18 @@ class Estimate(Answer):
             "k_eff": self.k_eff,
             "route_length_m": self.route.length_m,
             "quantiles": {f"{p:g}": row["travel_time_s"] for p, row in table.iterrows()},
+            **{k: round(v, 4) if np.isfinite(v) else None for k, v in self.reliability().items()},
+            "share_on_data": self.share_on_data,
             "confidence": CONFIDENCE,
             "intervals": {f"{p:g}": [row["low_s"], row["high_s"]] for p, row in table.iterrows()},
             "trips_left_out": self.left_out,
             "rows_dropped": self.release.dropped,
         }
+
+
+def reliability(mean_s: float, p50_s: float, p80_s: float, p95_s: float) -> dict[str, float]:
+    """Return the mean, and the two ratios that traffic engineers quote."""
+    return {"mean_s": mean_s, "buffer_index": p95_s / mean_s - 1, "p80_over_p50": p80_s / p50_s}
 
 
 def trip_table(release: Release, reasons: ArrayLike, weights: ArrayLike) -> pd.DataFrame:

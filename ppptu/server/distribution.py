@@ -35,6 +35,16 @@ class Distribution:
     def __repr__(self) -> str:
         return f"<Distribution: {len(self):,} values, median {self.quantile(0.5):,.1f} s>"
 
+    @property
+    def mean_s(self) -> float:
+        """The mean of the finite times."""
+        finite = np.isfinite(self.times_s)
+        return (
+            float(np.average(self.times_s[finite], weights=self.weights[finite]))
+            if finite.any()
+            else np.nan
+        )
+
     def cdf(self, within_s: ArrayLike) -> Floats:
         """Return the probability of arriving within `within_s` seconds."""
         within_s = np.asarray(within_s, float)

@@ -47,14 +47,22 @@ def estimate_from(
     *,
     method: str | Estimator = "recommended",
     step: Step = "euclidean",
+    timezone: str = "UTC",
 ) -> Estimate:
-    """Apply an estimator, and make an `Estimate` of what it returns. `step` is Algorithm 1's."""
+    """Apply an estimator, and make an `Estimate` of what it returns.
+
+    `step` is Algorithm 1's, and `timezone` the recommended one's.
+    """
     estimator = as_estimator(method)
     if estimator in (paper, unweighted):
         estimator = partial(estimator, step=step)  # type: ignore[call-arg]
+    elif estimator is recommended:
+        estimator = partial(recommended, timezone=timezone)
     if not isinstance(release, Matches) and getattr(estimator, "func", estimator) in _BUILT_IN:
         raise InputError(f"{name_of(estimator)} needs released fixes. Give another method.")
-    cautions = _check_on_map(release, route) if isinstance(release, Matches) else ()
+    if isinstance(release, Matches) and release.network is not route.network:
+        raise InputError("The fixes were matched to another network than the route's.")
+    cautions = check_on_map(release) if isinstance(release, Matches) else ()
     found = estimator(release, route)
     if isinstance(found, Distribution):
         found = Estimate(
@@ -81,10 +89,8 @@ def _for_trips(release: Any, route: Route, estimator: Estimator, trips: np.ndarr
     return estimate_from(release.take_trips(trips), route, method=estimator)
 
 
-def _check_on_map(matches: Matches, route: Route) -> tuple[str, ...]:
+def check_on_map(matches: Matches) -> tuple[str, ...]:
     """Refuse fixes that miss the map, and return a caution if they all but do."""
-    if matches.network is not route.network:
-        raise InputError("The fixes were matched to another network than the route's.")
     released, near = matches.released, matches.link >= 0
     remedy = (
         "Check that the fixes and the roads are for the same place, their CRS, and that the traces "

@@ -1,131 +1,122 @@
-"""The recommended method: fit every pass, remove the noise, and say how far to trust the result."""
-
-from dataclasses import dataclass, replace
+"""The recommended estimator: the network's model, sharpened by a route's own passes."""
 
 import numpy as np
 import pandas as pd
-import shapely
 
 from ppptu._support.arrays import total_by
-from ppptu.matching.matches import Matches
-from ppptu.matching.route import Route
-from ppptu.server.answer import Answer, Estimate, trip_table
-from ppptu.server.band import bootstrap
-from ppptu.server.choice import ENOUGH_PASSES, choose_passes
-from ppptu.server.deconvolution import deconvolve
+from ppptu._support.threads import one_blas_thread
+from ppptu._support.types import Floats, Ints
+from ppptu.matching import Matches, Route
+from ppptu.server.answer import ENOUGH_PASSES, Answer, Estimate, trip_table
 from ppptu.server.distribution import Distribution
-from ppptu.server.progress import fit_rates
+from ppptu.server.fitting import model_of
+from ppptu.server.model import TravelModel
+from ppptu.server.outlook import Forecast, Outlook
 
-FEWEST_PASSES = 10
-# With fewer fixes a trip than this, a slow stretch of road cannot be told from a slow trip.
-_FEWEST_FIXES = 4
-# Limits on the mean displacement of a fix, as a share of the route, among other roads. Past the
-# first, errors of matching outgrow the intervals; past the second, they swamp the answer.
-_ROUGH_NOISE, _HOPELESS_NOISE = 0.08, 0.23
-# On a lone road they do so only once a trip's direction is in doubt.
-_HOPELESS_ALONE = 0.35
-# The most that the interval of the median or the 80th percentile may span, as high over low.
-_WIDEST_INTERVAL = 1.5
+_FEWEST_TRIPS = 3
+# A link rests on data if it was driven this often.
+_DRIVEN = 3
+# The doubt in the log of the whole law's position, past which it is rough, and then worthless.
+_ROUGH, _HOPELESS = 0.1, 0.33
+# Where the noise is this many times the trips' own span, their paths are guesses.
+_SWAMPED = 1.5
+_CAUSES = {
+    "trips": ("Too few trips", "few trips drove this route or roads like it. Release more."),
+    "fixes": ("Too few fixes", "the route is short beside the gaps between fixes. Release more."),
+    "noise": ("Too much noise", "trips cannot be followed through it. Use a larger ε."),
+}
 
 
-def recommended(matches: Matches, route: Route) -> Estimate:
-    """Fit every pass, and remove the noise."""
-    choice, released = choose_passes(matches, route), matches.released
-    passes, answerer = choice.passes.rename(columns={"share": "weight"}), _Answerer(route.length_m)
-    if len(passes) >= FEWEST_PASSES:
-        sightings = choice.sightings
-        sparse = bool(np.median(released.counts[passes["trip"]]) < _FEWEST_FIXES)
-        rates = fit_rates(sightings, even_pace=sparse)
-        passes = passes.assign(rate_hz=rates.rate_hz, error_hz=rates.error_hz)
-        extent = np.diff(
-            sightings.position[[sightings.starts[:-1], sightings.starts[1:] - 1]], axis=0
-        )
-        moved_m = 2 * passes["noise_m"].median()
-        answerer = replace(
-            answerer,
-            scale_error=rates.scale_error,
-            blur=moved_m / route.length_m,
-            crowded=_among_other_roads(route, moved_m),
-            sparse=sparse,
-            overruns=bool(np.median(extent) > 1.2),
-        )
-    weight = total_by(passes["trip"].to_numpy(), passes["weight"].to_numpy(), released.n_trips)
+@one_blas_thread()
+def recommended(
+    release: Matches, route: Route, *, timezone: str = "UTC", model: TravelModel | None = None
+) -> Estimate:
+    """Answer for any route from one model of all the trips, whose clock is that of `timezone`.
+
+    A `model` that is given was fitted elsewhere, and `release` then holds only some of its trips.
+    """
+    fitted = model or model_of(release, timezone)
+    weights, judged = np.zeros(len(release.trip_ids)), Judged(fitted, route)
+    if not (outlook := judged.outlook):
+        answer, for_trips = Answer(distribution=Distribution([]), refusal=judged.refusal), None
+    else:
+        trip = outlook.trip
+        if model:
+            ids = np.concatenate([part.trip_ids for part in model.parts])
+            trip = pd.Index(release.trip_ids).get_indexer(ids[trip])
+        weights = total_by(trip[trip >= 0], outlook.share[trip >= 0], len(weights))
+        answer = judged.answer(outlook.overall(), weights.sum())
+
+        def for_trips(trips: Ints) -> Answer:
+            forecast = outlook.among(outlook.trip[np.isin(trip, trips)])
+            return judged.answer(forecast, weights[trips].sum())
+
     return Estimate(
-        **vars(answerer(passes)),
+        **vars(answer),
         route=route,
-        release=matches,
-        trips=trip_table(matches, choice.reasons, weight),
-        _for_trips=lambda trips: answerer(passes[passes["trip"].isin(trips)]),
+        release=release,
+        trips=trip_table(release, _reasons(release, route, weights), weights),
+        share_on_data=judged.share_on_data,
+        _for_trips=for_trips,
     )
 
 
-@dataclass(frozen=True)
-class _Answerer:
-    """What all the passes showed, kept so that any group of them can be answered for."""
+class Judged:
+    """A route's outlook, and how far to trust it. With nothing to go on, it has a `refusal`."""
 
-    length_m: float
-    scale_error: float = 0.0
-    blur: float = 0.0
-    crowded: bool = False
-    sparse: bool = False
-    overruns: bool = False
+    def __init__(self, model: TravelModel, route: Route) -> None:
+        self._model, driven = model, model.trips_on(route.links) >= _DRIVEN
+        self.share_on_data = min(float(driven @ (route.to_m - route.from_m)) / route.length_m, 1.0)
+        self.outlook = Outlook(model, route) if model.followed >= _FEWEST_TRIPS else None
+        self.refusal = None
+        if not self.outlook:
+            self.refusal = (
+                f"Too few trips: {model.followed} have two or more fixes on the roads, and "
+                f"{_FEWEST_TRIPS} are needed."
+            )
+        elif not self.outlook.has_neighbours:
+            self.outlook = None
+            self.refusal = "Too few trips: none drove this route, or a road of its kind near it."
 
-    def __call__(self, passes: pd.DataFrame) -> Answer:
-        if len(passes) < FEWEST_PASSES:
-            nothing = Distribution([])
-            refusal = f"Too few trips: {len(passes)} drove the route; {FEWEST_PASSES} are needed."
-            return Answer(distribution=nothing, band=bootstrap(nothing), refusal=refusal)
-        distribution, band = deconvolve(
-            passes["rate_hz"].to_numpy(),
-            passes["error_hz"].to_numpy(),
-            scale_error=self.scale_error,
-            total=passes["weight"].sum(),
-        )
-        low_s, high_s = band.quantile([0.5, 0.8])
-        vague = (high_s > _WIDEST_INTERVAL * low_s).any()
-        too_few_fixes = self.sparse and self.overruns
-        along_m = np.linspace(0, self.length_m, 201)[1::2]
-        entered, left = (
-            np.searchsorted(np.sort(passes[end]), along_m) for end in ("from_m", "to_m")
-        )
-        unseen, whole = np.mean(entered - left < 3), passes["whole"].sum()
-        noise = f"fixes move {self.blur:.0%} of the route's length on average"
-        noise += ", among other roads" if self.crowded else ""
-        hopeless = self.blur > (_HOPELESS_NOISE if self.crowded else _HOPELESS_ALONE)
-        rough = self.crowded and self.blur > _ROUGH_NOISE
-        refusals = {
-            f"Too much noise: {noise}. Use a larger ε or a longer route.": hopeless,
-            f"Too much noise: {noise}, and few trips can be followed from end to end. Use a "
-            "larger ε.": rough and passes["turns"].mean() > 0.5,
-            "Too few fixes: trips run well beyond the route, and their time on it cannot be told "
-            f"from the rest. Release {_FEWEST_FIXES} or more fixes a trip.": too_few_fixes,
-            f"Too few trips: fewer than three drove {unseen:.0%} of the route. Use more trips or a "
-            "shorter route.": unseen > 0.25,
-            "Too few trips for this much noise: the interval spans more than a factor of "
-            f"{_WIDEST_INTERVAL}. Use more trips or a larger ε.": vague,
-        }
+    def verdict(self, forecast: Forecast, passes: float) -> tuple[str | None, tuple[str, ...]]:
+        """Return the refusal, or else the cautions, of a forecast that has so many whole passes."""
+        assert self.outlook
+        model, doubt = self._model, np.sqrt(sum(forecast.doubts.values()))
+        if model.noise_m > _SWAMPED * model.span_m:
+            return "{}: {}".format(*_CAUSES["noise"]), ()
+        title, cause = _CAUSES[max(forecast.doubts, key=forecast.doubts.__getitem__)]
+        if doubt > _HOPELESS:
+            return f"{title}: {cause}", ()
+        step_s = float(np.median(self.outlook.step_s)) if len(self.outlook.step_s) else 0
         cautions = {
-            f"Only {len(passes)} trips drove the route.": len(passes) < ENOUGH_PASSES,
-            f"Only {whole} of the {len(passes)} trips used were seen on the whole route; the rest "
-            "are extended at their own pace.": whole < len(passes) / 2,
-            f"Rough: {noise}. Trips on those may be counted, which the intervals do not allow "
-            "for.": rough,
-            f"Rough: with fewer than {_FEWEST_FIXES} fixes, a trip is taken to go the direct way "
-            "at an even pace.": self.sparse,
+            f"Only {self.share_on_data:.0%} of the route was driven by {_DRIVEN} or more trips. "
+            "The rest is judged from similar roads nearby.": self.share_on_data < 0.9,
+            f"The route's own passes add up to only {passes:.0f} whole ones, so the answer leans "
+            "on the model of the network.": passes < ENOUGH_PASSES - 0.5,
+            f"The fixes are too far apart to time this route: {step_s:,.0f} s, which is longer "
+            "than it takes. A trip may have gone another way between them.": step_s
+            > forecast.typical_s,
+            f"Rough: {cause}": doubt > _ROUGH,
         }
-        answer = Answer(distribution=distribution, band=band)
-        if refused := [text for text, applies in refusals.items() if applies]:
-            return replace(answer, refusal=refused[0])
-        return replace(
-            answer, cautions=tuple(text for text, applies in cautions.items() if applies)
+        return None, tuple(text for text, applies in cautions.items() if applies)
+
+    def answer(self, forecast: Forecast, passes: float) -> Answer:
+        refusal, cautions = self.verdict(forecast, passes)
+        distribution = forecast.distribution(max(passes, 1))
+        return Answer(
+            distribution=distribution, band=forecast.band(), refusal=refusal, cautions=cautions
         )
 
 
-def _among_other_roads(route: Route, within_m: float) -> bool:
-    """Whether the roads near the route are much longer than it and its opposite direction."""
-    lines = route.network.link_lines_m()
-    corridor = route.line_m.buffer(within_m)
-    near_m = shapely.length(
-        shapely.intersection(lines[shapely.STRtree(lines).query(corridor)], corridor)
+def _reasons(matches: Matches, route: Route, weights: Floats) -> np.ndarray:
+    released, paths = matches.released, matches.paths
+    reasons = np.full(released.n_trips, "did not drive on the route", object)
+    reasons[paths["trip"][np.isfinite(route.begin_m[paths["link"]])]] = (
+        "drove too little of the route"
     )
-    return bool(near_m.sum() > 3 * (route.length_m + 2 * within_m))
+    reasons[total_by(released.trip_index, matches.link >= 0, len(reasons)) == 0] = (
+        "not near any road"
+    )
+    reasons[released.counts == 1] = "only one fix"
+    reasons[weights > 0] = ""
+    return reasons

@@ -36,6 +36,7 @@ _SHOWN: tuple[str, ...] = (
     "corridor_m",
 )
 _SHOWN += ("decoy_trips", "decoy_length_m")
+_NETWORKS: WeakValueDictionary[str, Network] = WeakValueDictionary()
 _ROUTES: WeakValueDictionary[str, Route] = WeakValueDictionary()
 
 
@@ -111,10 +112,16 @@ def prepare(name: str, scenario: Scenario, *, key: Any) -> PreparedScenario:
     # Scenarios that differ only in their trips share one network, on disk and in memory.
     place = _place(scenario)
     if (route := _ROUTES.get(place)) is None:
-        route = _ROUTES[place] = cache.cached(
-            "route", place, lambda: Route(Network(scenario.roads), scenario.route)
-        )
+        route = _ROUTES[place] = Route(network_of(scenario.roads), scenario.route)
     return PreparedScenario(name, cache.fingerprint([name, key]), scenario, route.network, route)
+
+
+def network_of(roads: gpd.GeoDataFrame) -> Network:
+    """Prepare `roads`, or take them from memory or from the cache."""
+    key = _digest(roads)
+    if (network := _NETWORKS.get(key)) is None:
+        network = _NETWORKS[key] = cache.cached("network", key, lambda: Network(roads))
+    return network
 
 
 def key_of(traces: Traces, *routes: Route) -> str:
@@ -126,9 +133,10 @@ def key_of(traces: Traces, *routes: Route) -> str:
 
 
 def _place(scenario: Scenario) -> str:
-    parts: list[Any] = []
-    for frame in (scenario.roads, gpd.GeoDataFrame(geometry=scenario.route)):
-        used = frame.filter([frame.geometry.name, "oneway", "u", "v", "speed_mps"])
-        rows = pd.util.hash_pandas_object(used.to_wkb(hex=True), index=False).to_numpy()
-        parts += [frame.crs, list(used), rows]
-    return digests.of_content(*parts)
+    return _digest(scenario.roads) + _digest(gpd.GeoDataFrame(geometry=scenario.route))
+
+
+def _digest(frame: gpd.GeoDataFrame) -> str:
+    used = frame.filter([frame.geometry.name, "oneway", "u", "v", "speed_mps"])
+    rows = pd.util.hash_pandas_object(used.to_wkb(hex=True), index=False).to_numpy()
+    return digests.of_content(frame.crs, list(used), rows)

@@ -1,0 +1,86 @@
+"""Whole cities of trips, each in two halves: one to tune methods on, and one to test them."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from ppptu._support import cache, locations
+from ppptu._support.arrays import starts_of
+from ppptu._support.types import Ints
+from ppptu.datasets import mornings, real_routes
+from ppptu.errors import InputError
+from ppptu.fixes import Traces
+from ppptu.readers import read_roads
+
+CityName = Literal["taxis", "chicago", "sumo"]
+Half = Literal["tuning", "test"]
+DATASETS = {"taxis": "sf-dense", "chicago": "chicago"}
+_MONDAY_7AM_S = 1_699_858_800.0
+_WEEKDAYS, _GPS_ERROR_M = 5, 4.0
+
+
+@dataclass(frozen=True, eq=False)
+class City:
+    """Full traces and their roads. `timezone` is that of its clocks."""
+
+    traces: Traces
+    roads: gpd.GeoDataFrame
+    timezone: str
+    source: str
+    stand_in: bool = False
+
+
+def load_city(name: CityName, half: Half = "test", *, data_dir: Path | str | None = None) -> City:
+    """Load half of the San Francisco taxis' days, or of the Chicago shuttles', or a SUMO city.
+
+    The taxis' earlier days are for tuning and the later for testing. Chicago's days take turns.
+    SUMO has two separate cities.
+    """
+    if name not in (*DATASETS, "sumo") or half not in ("tuning", "test"):
+        raise InputError(f"There is no {half!r} half of {name!r}. Give taxis, chicago or sumo.")
+    if name == "sumo":
+        return _sumo_city(half)
+    folder = locations.data_dir(data_dir)
+    if name == "chicago":
+        shuttles, zone = real_routes.chicago(folder), "America/Chicago"
+        mine = day_of(shuttles.traces, zone) % 2 == (half == "test")
+        return City(shuttles.traces.take_trips(mine), shuttles.roads, zone, shuttles.source)
+    locations.require_files(folder, locations.TAXI_ARCHIVE, *locations.SF_DENSE)
+    fares, zone, path = (
+        mornings.all_fares(folder),
+        "America/Los_Angeles",
+        folder / locations.SF_DENSE[0],
+    )
+    day = day_of(fares, zone)
+    roads = cache.cached("roads", path, lambda: read_roads(path), code=cache.LOADING)
+    mine = (day > day.max() / 2) == (half == "test")
+    return City(fares.take_trips(mine), roads, zone, "San Francisco taxi fares")
+
+
+def day_of(traces: Traces, timezone: str) -> Ints:
+    """Number the days on which the trips begin, from 0."""
+    start = pd.to_datetime(traces.time_s[traces.starts[:-1]], unit="s", utc=True)
+    return pd.factorize(start.tz_convert(timezone).normalize(), sort=True)[0]
+
+
+def _sumo_city(half: Half) -> City:
+    """Add GPS error to a simulated morning, and deal its cars out over five weekdays."""
+    folder, rng = locations.project_dir() / "data/sumo-cities", np.random.default_rng(0)
+    table = pd.read_parquet(folder / f"{half}-traces.parquet")
+    cars, trip, counts = np.unique(table["car"], return_inverse=True, return_counts=True)
+    day_s = 86_400 * rng.integers(_WEEKDAYS, size=len(cars))
+    x, y = rng.normal(table[["x", "y"]].to_numpy().T, _GPS_ERROR_M)
+    traces = Traces(
+        trip_ids=cars,
+        starts=starts_of(counts),
+        time_s=_MONDAY_7AM_S + day_s[trip] + table["time_s"].to_numpy(),
+        x=x,
+        y=y,
+        geographic=False,
+    )
+    roads = gpd.read_parquet(folder / f"{half}-roads.parquet")
+    return City(traces, roads, "UTC", "a city simulated in SUMO", stand_in=True)

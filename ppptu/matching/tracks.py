@@ -1,0 +1,114 @@
+"""Matched trips as flat arrays, which compiled loops can read from memory or from a disk."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ppptu._support.arrays import compiled, expand, starts_of
+from ppptu._support.types import Floats, Ints
+from ppptu.fixes import Released
+from ppptu.matching.matcher import positions_m
+from ppptu.matching.matches import Matches
+from ppptu.mechanisms import Mechanism
+from ppptu.roads import Network
+
+# Columns of a fix: when and where it was released, how far along its trip's path it lies, its share
+# of the budget, and the scale of its noise.
+TIME, X, Y, ALONG, SHARE, SCALE = range(6)
+
+
+class Tracks(NamedTuple):
+    """Trip `i` has the matched `fixes[starts[i]:starts[i + 1]]`, and likewise its stretches.
+
+    `link`, `from_m`, `to_m` and `along_m` are the columns of `Matches.paths`. Link `k` is driven by
+    the trips `drivers[link_starts[k]:link_starts[k + 1]]`.
+    """
+
+    starts: Ints
+    fixes: Floats
+    path_starts: Ints
+    link: np.ndarray
+    from_m: Floats
+    to_m: Floats
+    along_m: Floats
+    link_starts: Ints
+    drivers: np.ndarray
+
+
+def tracks_of(matches: Matches) -> Tracks:
+    """Flatten `matches`, leaving out the fixes that are on no path."""
+    released, network, paths = matches.released, matches.network, matches.paths
+    fix = np.flatnonzero(np.isfinite(matches.along_m))
+    fixes = np.empty((len(fix), 6))
+    fixes[:, TIME], fixes[:, SHARE] = released.time_s[fix], released.epsilon[fix]
+    fixes[:, SCALE] = released.noise.scale_m[fix]
+    fixes[:, X], fixes[:, Y] = (axis_m[fix] for axis_m in positions_m(released, network))
+    # A fix beyond the end of a road was matched to that end; give it back its distance.
+    place = matches.link[fix], matches.offset_m[fix], fixes[:, X], fixes[:, Y]
+    fixes[:, ALONG] = matches.along_m[fix] + network.ahead_m(*place)
+    owners = released.trip_index[fix], paths["trip"]
+    counts, stretches = (np.bincount(each, minlength=released.n_trips) for each in owners)
+    columns = [_writable(paths[name].to_numpy()) for name in ("link", "from_m", "to_m", "along_m")]
+    return _indexed(counts, fixes, stretches, columns, len(network))
+
+
+def released_of(tracks: Tracks, network: Network, mechanism: Mechanism) -> Released:
+    """Return the fixes of `tracks` as they were released, with the trips numbered."""
+    x, y = network.plane.from_metres(tracks.fixes[:, X], tracks.fixes[:, Y])
+    return Released(
+        trip_ids=np.arange(len(tracks.starts) - 1),
+        starts=tracks.starts,
+        time_s=tracks.fixes[:, TIME],
+        x=x,
+        y=y,
+        epsilon=tracks.fixes[:, SHARE],
+        mechanism=mechanism,
+        geographic=network.plane.geographic,
+    )
+
+
+def gathered(parts: Sequence[tuple[Tracks, Ints]]) -> Tracks:
+    """Return the trips listed for each of several tracks, in that order."""
+    pieces = []
+    for tracks, trips in parts:
+        counts, fixes = _rows(tracks.starts, trips)
+        stretches, rows = _rows(tracks.path_starts, trips)
+        path = tracks.link[rows], tracks.from_m[rows], tracks.to_m[rows], tracks.along_m[rows]
+        pieces.append((counts, tracks.fixes[fixes], stretches, *path))
+    counts, joined, stretches, *columns = map(np.concatenate, zip(*pieces, strict=True))
+    return _indexed(counts, joined, stretches, columns, len(parts[0][0].link_starts) - 1)
+
+
+def _rows(starts: Ints, trips: Ints) -> tuple[Ints, Ints]:
+    counts = starts[trips + 1] - starts[trips]
+    owner, step = expand(counts)
+    return counts, starts[trips][owner] + step
+
+
+def _indexed(
+    counts: Ints, fixes: Floats, stretches: Ints, path: list[np.ndarray], links: int
+) -> Tracks:
+    link, from_m, to_m, along_m = path
+    path_starts, link_starts = starts_of(stretches), starts_of(np.bincount(link, minlength=links))
+    drivers = _drivers(link, path_starts, link_starts)
+    return Tracks(
+        starts_of(counts), fixes, path_starts, link, from_m, to_m, along_m, link_starts, drivers
+    )
+
+
+def _writable(view: np.ndarray) -> np.ndarray:
+    """Unlock pandas' view, or numba would compile each loop once more for it."""
+    view = np.ascontiguousarray(view).view()
+    view.flags.writeable = True
+    return view
+
+
+@compiled
+def _drivers(link: np.ndarray, path_starts: Ints, link_starts: Ints) -> np.ndarray:
+    drivers, filled = np.empty(len(link), np.int32), link_starts.copy()
+    for trip in range(len(path_starts) - 1):
+        for row in range(path_starts[trip], path_starts[trip + 1]):
+            drivers[filled[link[row]]] = trip
+            filled[link[row]] += 1
+    return drivers
