@@ -21,6 +21,7 @@ from ppptu.errors import PpptuError
 _ALONE = {
     "cores": scaling.two_cores,
     "trips": scaling.more_trips,
+    "model": scaling.the_model,
     "city": scaling.larger_city,
     "taxis": scaling.all_taxis,
     "startup": scaling.start_up,

@@ -21,6 +21,7 @@ from benchmarks import ours
 from benchmarks.processes import new_process
 from benchmarks.report import label, table, verdict
 from benchmarks.workload import EPSILONS, Workload, noisy
+from ppptu import predict
 from ppptu._support import locations
 from ppptu._support.threads import cores
 from ppptu._support.types import Floats, Ints
@@ -28,10 +29,12 @@ from ppptu.fixes import Released
 from ppptu.matching.matcher import match
 from ppptu.matching.matches import Matches
 from ppptu.roads.network import Network
+from ppptu.server import model_of
 
 _COLUMNS, _ROWS = 5, 2
 _SEAM_M, _BRIDGE_EVERY_M = 100.0, 500.0
 _LITTLE_MORE = 1.5
+_MODEL_TRIPS = 25_000
 
 
 def _best(
@@ -88,6 +91,39 @@ def more_trips(work: Workload, repeats: int) -> Iterator[str]:
         rows[-1].append(verdict(round(ten_s / one_s, 1) <= 10, "≤ 10×"))
     header = ["ε", f"{work.timed.n_trips:,} trips, s", f"{many.n_trips:,} trips, s", "Cost"]
     yield table("Ten times the trips, on one core", [*header, "Target"], rows)
+
+
+def the_model(work: Workload, repeats: int) -> Iterator[str]:
+    """Time the fit, and further routes, against matching the same trips at ε = 0.05."""
+    network, trips = work.network, np.arange(10 * _MODEL_TRIPS) % work.timed.n_trips
+    many = work.timed.take_trips(trips)
+    many = replace(many, trip_ids=np.arange(many.n_trips))
+    released = noisy(many.take_trips(np.arange(_MODEL_TRIPS)), 0.05)
+    paths = match(
+        noisy(work.timed.take_trips(np.arange(1500) % work.timed.n_trips), np.inf), network
+    )
+    lines = paths.path_lines_m()
+    routes = gpd.GeoDataFrame(
+        geometry=network.plane.unproject(lines[lines.length > 100][:1000].values)
+    )
+    routes["depart"] = "2008-06-03T08:30"
+    predict(released.take_trips(np.arange(100)), network, routes[:2])  # Load the compiled code.
+
+    match_s, matches = _best(partial(match, released, network), 1)
+    fit_s = _best(partial(model_of, matches), 1)[0]
+    routes_s = _best(partial(predict, matches, network, routes, progress=False), 1)[0]
+    ten_s = _best(partial(model_of, match(noisy(many, 0.05), network)), 1)[0]
+    rows = [
+        [f"Match {_MODEL_TRIPS:,} trips", f"{match_s:.1f}", ""],
+        ["Fit the model to them", f"{fit_s:.1f}", f"{fit_s / match_s:.2f}× matching"],
+        [
+            f"Place and answer {len(routes):,} routes",
+            f"{routes_s:.1f}",
+            f"{routes_s / match_s:.2f}× matching",
+        ],
+        ["Fit ten times the trips", f"{ten_s:.1f}", f"{ten_s / fit_s:.1f}× the first fit"],
+    ]
+    yield table("The model of the network, at ε = 0.05", ["", "CPU seconds", "Cost"], rows)
 
 
 class TiledCity:

@@ -15,7 +15,7 @@ from ppptu.evaluation.cpd import (
 from ppptu.evaluation.deviation import deviation_table, sample_deviation, simulate_distances
 from ppptu.evaluation.distance import average_distance, projected_m, snapping_bound_m
 from ppptu.evaluation.rehearsal import rehearse
-from ppptu.evaluation.truth import errors, true_times_s
+from ppptu.evaluation.truth import crps, errors, true_times_s
 from ppptu.evaluation.usefulness import (
     distance_delta,
     distance_epsilon,
@@ -32,6 +32,7 @@ __all__ = [
     "average_distance",
     "closed_form",
     "correct_probability",
+    "crps",
     "deviation_table",
     "distance_delta",
     "distance_epsilon",

@@ -51,3 +51,18 @@ def errors(estimate: Any, truth: Any) -> dict[str, float]:
     return {"error": error} | {
         f"p{p}": value for p, value in zip(PERCENTILES, relative, strict=True)
     }
+
+
+def crps(estimate: Any, truth: Any) -> float:
+    """Return the mean continuous ranked probability score over the true times, over their mean.
+
+    It is E|X − t| − E|X − X′| / 2 for a true time t, and is least for the true distribution.
+    """
+    law, true = as_distribution(estimate), as_distribution(truth)
+    finite = np.isfinite(law.times_s)
+    if not (finite.any() and len(true)):
+        return np.nan
+    times_s, weights = law.times_s[finite], law.weights[finite] / law.weights[finite].sum()
+    apart_s = np.average(np.abs(times_s - true.times_s[:, None]) @ weights, weights=true.weights)
+    half_spread_s = (weights * times_s) @ (2 * np.cumsum(weights) - weights - 1)
+    return float((apart_s - half_spread_s) / true.mean_s)

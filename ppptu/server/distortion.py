@@ -28,10 +28,12 @@ from ppptu.server.variety import TYPICAL, Sample
 
 _REPLAYED_TRIPS, _MOST_REPLAYS_OF_ONE = 2000, 8
 _SHORTEST_S = 10.0
+# A slowing within this many standard errors of none is taken for none.
+_SURE_ERRORS = 2.5
 
 
 class Slowing(NamedTuple):
-    """The `log` of how much too long matched trips seem to take, at their mean pace."""
+    """The `log` of how much too long matched trips seem to take, at their median pace."""
 
     log: float = 0.0
     error: float = 0.0
@@ -69,16 +71,18 @@ def slowing(sample: Sample, field: Field, network: Network) -> Slowing:
     # Each trip's sum scatters with its own size and with its noise.
     noise_m2 = total_by(trip[j], 6 * tracks.fixes[j, SCALE] ** 2, trips)
     weight = 1 / np.maximum(np.abs(fitted), noise_m2 + 1)
-    driven_m = (tracks.to_m - tracks.from_m).sum() + 1
-    pace_spm = float(np.abs(np.diff(sample.ends(SMOOTHED), axis=0)).sum() / driven_m + 1e-9)
-    # The slowing is expected to be of the order of the noise over the trips' length.
-    prior = (np.sqrt(3) * tracks.fixes[:, SCALE].mean() * trips / driven_m) ** 2
+    driven_m = (
+        total_by(expand(np.diff(tracks.path_starts))[0], tracks.to_m - tracks.from_m, trips) + 1
+    )
+    pace_spm = float(np.median(np.abs(np.diff(sample.ends(SMOOTHED), axis=0)) / driven_m) + 1e-9)
     if not (weight @ real > 0 and weight @ fitted > 0):
-        return Slowing(0.0, np.sqrt(prior), pace_spm)
+        # With under four fixes there is no telling. It may be as large as the noise in a trip.
+        return Slowing(0.0, np.sqrt(3) * tracks.fixes[:, SCALE].mean() / driven_m.mean(), pace_spm)
     ratio = weight @ real / (weight @ fitted)
-    variance = ((weight * (real - ratio * fitted)) ** 2).sum() / (2 * weight @ real) ** 2
-    share = prior / (prior + variance + 1e-12)
-    return Slowing(share * np.log(ratio) / 2, np.sqrt(share * variance), pace_spm)
+    seen = np.log(ratio) / 2
+    error = np.linalg.norm(weight * (real - ratio * fitted)) / (2 * weight @ real)
+    believed = max(1 - (_SURE_ERRORS * error / (abs(seen) + 1e-12)) ** 2, 0)
+    return Slowing(believed * seen, error, pace_spm)
 
 
 def span_m(tracks: Tracks) -> float:

@@ -53,7 +53,7 @@ def fit(
         links.rate * (rate / links.rate) ** share, links.traffic + share * (traffic - links.traffic)
     )
     again = store(_matched_again(part, learned, mechanism) for part in parts)
-    return TravelModel(network, again, mechanism, timezone)
+    return TravelModel(learned, again, mechanism, timezone)
 
 
 def _matched_again(part: Part, network: Network, mechanism: Mechanism) -> Part:

@@ -45,8 +45,9 @@ _FIRST_Z = Law(_Z_EDGES, np.diff(stats.nct(6, 0.3, loc=-0.3, scale=0.85).cdf(_Z_
 _FIRST_Z_TRIPS, _Z_SHIFT = 20.0, 0.3
 # This much of the replay's variety is taken out, but never so much as to leave less than this
 # share of what is typical. A replay follows zigzags that no driver took, so it overstates.
-_SPURIOUS_SHARE, _LEAST_TRUE_SHARE = 0.85, 0.5
+_SPURIOUS_SHARE, _LEAST_TRUE_SHARE = 0.9, 0.5
 _MOST_SLOWNESS = 1.5
+_FIXES_TO_SPARE_ENDS = 6
 
 
 class Part(NamedTuple):
@@ -123,7 +124,7 @@ class TravelModel:
         return max(self.variety.wander_s, _LEAST_DISPERSION_S) + _NOISE_DISPERSION * self.noise_s
 
     def slowness(self, pace_spm: Any) -> Any:
-        """Return a path's pace over the mean one. A slow path has more stops, and looks noisier."""
+        """Return a path's pace over the usual. A slow path has more stops, and looks noisier."""
         return np.minimum(pace_spm / self.slowing.pace_spm, _MOST_SLOWNESS)
 
     def varieties(self, slowness: Any) -> tuple[Variety, Variety]:
@@ -167,12 +168,14 @@ class TravelModel:
 
     def _law_of_z(self, sample: Sample) -> Law:
         """Treat each trip of the sample as one pass of its own path."""
-        tracks, field, (begin, end) = sample.tracks, self.paces.field, sample.ends(SMOOTHED)
-        places_m = motion.places_m(tracks, field, sample.seen[:, SMOOTHED].copy())
-        moved = np.flatnonzero(end > begin + 1)
-        whole, phase_s, usual = np.zeros((len(moved), 6)), (end - begin)[moved], sample.usual[moved]
-        whole[:, TRIP], whole[:, ENTER] = moved, places_m[tracks.starts[moved]]
-        whole[:, LEAVE] = places_m[tracks.starts[moved + 1] - 1]
+        tracks, field, phase = sample.tracks, self.paces.field, sample.seen[:, SMOOTHED].copy()
+        # Setting off and pulling up are slower than driving through, so leave those steps out.
+        inward = np.diff(tracks.starts) >= _FIXES_TO_SPARE_ENDS
+        ends = np.array([tracks.starts[:-1] + inward, tracks.starts[1:] - 1 - inward])
+        moved = np.flatnonzero(phase[ends[1]] > phase[ends[0]] + 1)
+        whole, usual, ends = np.zeros((len(moved), 6)), sample.usual[moved], ends[:, moved]
+        whole[:, TRIP], phase_s = moved, phase[ends[1]] - phase[ends[0]]
+        whole[:, [ENTER, LEAVE]] = motion.places_m(tracks, field, phase)[ends].T
         rate_hz, variance_hz2, _ = motion.time_passes(
             tracks, field, self.variety, usual, whole, 0 * usual
         ).T

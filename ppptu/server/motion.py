@@ -29,6 +29,8 @@ PULL, CURVATURE, MISFIT, LOG_SIZE = range(4)
 _VAGUE_S2 = 1e8
 # A trip that stands still is given this share of the usual rate.
 _SLOWEST = 0.1
+# A car that stands for longer is parked, which says nothing of the road.
+_LONGEST_STOP_S = 90.0
 
 
 class Variety(NamedTuple):
@@ -187,6 +189,7 @@ def _share_out(
     k, low = 0, seen[0, SMOOTHED]
     for j in range(1, len(seen)):
         high, dt = max(seen[j, SMOOTHED], low) + 1e-6, seen[j, WHEN] - seen[j - 1, WHEN]
+        dt = min(dt, (high - low) / rate + _LONGEST_STOP_S)
         while True:
             phase_s = min(high, path[k + 1, EDGE_S]) - max(low, path[k, EDGE_S])
             if phase_s > 0 and path[k, PIECE] >= 0:

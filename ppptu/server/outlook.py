@@ -26,17 +26,19 @@ from ppptu.server.model import TravelModel
 from ppptu.server.motion import Variety
 
 # docs/estimator.md says how these were set.
-_WHOLE_POWER, _RECORDED_POWER, _USUAL_RECORD, _LEAST_WEIGHT = 12, 6, 0.75, 0.02
+_WHOLE_POWER, _RECORDED_POWER, _LEAST_WEIGHT = 12, 6, 0.02
+# A record is short if it is this many deviations below the mean, or this share of it.
+_UNUSUAL, _LEAST_RECORD = 2.5, 0.4
 # Noise alone hides this many of its scales, and weights that followed it would bias the times.
-_NOISE_SLACK = 2.0
+_NOISE_SLACK = 3.0
 # The model's law counts as this many passes, and a route may be off it by this much in the log.
-_MODEL_PASSES, _ROUTE_DEVIATION = 6.0, 0.05
+_MODEL_PASSES, _ROUTE_DEVIATION = 8.0, 0.05
 # The route's law for all hours counts as this many passes of one hour.
 _ROUTE_PASSES, _NEAR_HOURS, _OTHER_KIND_OF_DAY = 20.0, 1.0, 0.2
 # The share of each error that all passes have in common, so that more of them do not reduce it.
 _THINNING_SHARE, _SLOWING_SHARE, _SPURIOUS_SHARE = 0.3, 0.3, 0.2
-# The density of the rate of a pass that was not really on this route.
-_MISMATCHED = 0.01
+# Where all variety is spurious, the density of the rate of a pass that was really elsewhere.
+_MISMATCHED = 0.03
 _CELLS, _LOG_RANGE = 140, (-2.0, 3.5)
 
 
@@ -86,6 +88,7 @@ class Outlook:
         self._slowness = model.slowness(phase_s / route.length_m)
         self._true, added = model.varieties(self._slowness)
         self._variance, self._spurious = self._true.variance(phase_s), added.variance(phase_s)
+        self._believed = self._variance / (self._variance + self._spurious)
         self._doubt = model.paces.doubt(piece, piece_s / phase_s, model.dispersion_s)
         self.typical_s = phase_s * np.exp(-model.slowing.log * self._slowness)
         self.has_neighbours = model.paces.has_neighbours(piece)
@@ -110,8 +113,7 @@ class Outlook:
             @ (self._rate / self._usual - 1).clip(-1, 1)
             / (precision.sum() + _ROUTE_DEVIATION**-2)
         )
-        believed = self._variance / (self._variance + self._spurious)
-        self._time(passes, unseen_s, seen, self._usual * np.exp(believed * faster))
+        self._time(passes, unseen_s, seen, self._usual * np.exp(self._believed * faster))
 
     def _time(self, passes: Floats, unseen_s: Floats, seen: Variety, usual: Floats) -> None:
         """Measure each pass's rate, Φ / T, with its variance."""
@@ -162,7 +164,8 @@ class Outlook:
 
     def _likelihood(self, law: Law, usual: Floats | float) -> Floats:
         rate, variance = self._rate / usual, self._error / usual**2
-        return likelihoods(rate, variance, np.ones(len(rate)), law.edges) + _MISMATCHED
+        mismatched = _MISMATCHED * (1 - self._believed)
+        return likelihoods(rate, variance, np.ones(len(rate)), law.edges) + mismatched
 
     def _sharpened(self, law: Law, likelihood: Floats, weight: Floats, alpha: float) -> Law:
         shift, spurious = (
@@ -177,15 +180,23 @@ class Outlook:
 
     def _forecast(self, law: Law, usual: float, passes: float) -> Forecast:
         model = self._model
-        unmeasured = _MODEL_PASSES / (_MODEL_PASSES + self._worth(self.weight))
+        # The model's own doubt remains as far as passes are few, or are measured too roughly.
+        prior = (self._doubt + _ROUTE_DEVIATION**2) * _MODEL_PASSES
+        few, left = (
+            prior / (_MODEL_PASSES + n) for n in (self.weight.sum(), self._worth(self.weight))
+        )
+        by_noise = (
+            2 * model.noise_s**2 / (2 * model.noise_s**2 + self._true.wander_s * model.step_s)
+        )
         # Between two fixes the paces decide where time was spent, and they err alike for all.
         gap_s = min(model.step_s + 2 * model.noise_s, self._phase_s)
         slowing = self._slowness * np.hypot(_SLOWING_SHARE * model.slowing.log, model.slowing.error)
         doubts = {
-            "trips": unmeasured * (self._doubt + _ROUTE_DEVIATION**2),
+            "trips": few,
             "fixes": _THINNING_SHARE**2 * self._true.wander_s * gap_s / self._phase_s**2,
-            "noise": slowing**2 + _SPURIOUS_SHARE**2 * self._spurious,
+            "noise": slowing**2 + _SPURIOUS_SHARE**2 * self._spurious + by_noise * (left - few),
         }
+        doubts["fixes"] += (1 - by_noise) * (left - few)
         return Forecast(law, self.typical_s / usual, passes, doubts)
 
 
@@ -193,7 +204,8 @@ def _weighed(model: TravelModel, route: Route) -> tuple[Floats, Floats, Ints]:
     """Return the passes that count, their weights, and where those of each part begin."""
     found = [_passes(part.tracks, route) for part in model.parts]
     passes, whole, recorded = map(np.concatenate, zip(*found, strict=True))
-    usual = _USUAL_RECORD * (whole @ recorded**2 + 1e-9) / (whole @ recorded + 1e-9)
+    mean, square = (whole @ recorded ** (k + 1) / (whole @ recorded + 1e-9) for k in (1, 2))
+    usual = max(mean - _UNUSUAL * np.sqrt(max(square - mean**2, 0)), _LEAST_RECORD * mean, 1e-9)
     weight = whole * np.minimum(recorded / usual, 1) ** _RECORDED_POWER - _LEAST_WEIGHT
     rows = np.flatnonzero(weight > 0)
     cuts = np.searchsorted(rows, np.cumsum([0, *(len(each[0]) for each in found)]))

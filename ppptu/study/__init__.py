@@ -1,10 +1,11 @@
 """Studies: the method run many times, as cached sweeps that resume and can use a cluster.
 
-`score` and `choose_epsilon` work on any data. `Experiment` is the paper's procedure, `paper` holds
-its printed numbers, `claims` sets ours beside them, and `summaries` makes the notebooks' tables.
+`score` and `choose_epsilon` work on any data, and `yardstick` draws random routes to test on.
+`Experiment` is the paper's procedure, `paper` holds its printed numbers, `claims` sets ours beside
+them, and `summaries` makes the notebooks' tables.
 """
 
-from ppptu.study import adversaries, claims, decoys, intervals, paper, summaries
+from ppptu.study import adversaries, claims, decoys, intervals, paper, summaries, yardstick
 from ppptu.study.advice import choose_epsilon
 from ppptu.study.experiment import Experiment, paper_experiments
 from ppptu.study.scenarios import load_own, load_prepared
@@ -28,4 +29,5 @@ __all__ = [
     "score",
     "scorecard",
     "summaries",
+    "yardstick",
 ]

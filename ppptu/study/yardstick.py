@@ -9,29 +9,38 @@ on one half can be tested on the other. There are two kinds of question:
   all its passes are the truth. This needs frequent fixes, which the taxis lack.
 """
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ppptu._support import cache, locations
 from ppptu._support.types import Floats
 from ppptu.datasets.cities import DATASETS, City, CityName, Half, day_of, load_city
-from ppptu.evaluation import rehearse
+from ppptu.evaluation import crps, errors, rehearse
 from ppptu.fixes import Traces
-from ppptu.matching import Route
+from ppptu.matching import Matches, Route
 from ppptu.matching.matcher import TOP_SPEED_MPS
 from ppptu.matching.placing import Course
 from ppptu.matching.tracks import ALONG, TIME, Tracks, tracks_of
 from ppptu.roads import Network
+from ppptu.server import Distribution, algorithm1, model_of
+from ppptu.server.band import Band, bootstrap
 from ppptu.server.baselines import interpolated_times_s
+from ppptu.server.clock import hour_of_week
+from ppptu.server.recommended import Judged
 from ppptu.study.scenarios import network_of
-from ppptu.study.sweep import rng_for
+from ppptu.study.sweep import rng_for, sweep
 
 _LATER_DAYS = 0.25
 _SHORTEST_M = 300.0
 _STRETCH_M = (500.0, 4000.0)
 _FEWEST_PASSES = 5
+_LEVELS = (0.2, 0.5, 0.8, 0.95)
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,6 +100,69 @@ def stretches(name: CityName, half: Half, *, routes: int, seed: int = 1) -> Ques
         if len(paths) == routes:
             break
     return Questions(_key("stretches", name, half, routes, seed), city, city.traces, paths, times_s)
+
+
+def answers(
+    questions: Questions, epsilons: Iterable[float], *, max_records: int = 10, seed: int = 1
+) -> pd.DataFrame:
+    """Release the trips at each ε, and put every question to three estimators.
+
+    Return a row for each `epsilon`, `route` and `estimator`, with the route's `length_m` and true
+    `passes`. The rest are NaN if it was not `answered`:
+
+    - `error`: the Wasserstein-1 error, or for a single true time that of the median; and `crps`
+    - `within`: the share of true times from p10 to p90; and `ratio`, which is p90 / p10
+    - `covered`: the share of the 90% intervals of p20, p50, p80 and p95 that hold the true ones
+    """
+    runs = sweep(_answers, questions, epsilons, max_records=max_records, seed=seed)
+    tables = {epsilon: table for (epsilon, _), table in runs.items()}
+    return pd.concat(tables, names=["epsilon", "row"]).droplevel("row").reset_index()
+
+
+def released(
+    questions: Questions, epsilon: float, *, max_records: int = 10, seed: int = 1
+) -> Matches:
+    """Return the matched trips that `answers` uses."""
+    how: dict[str, Any] = {"rng": rng_for(seed, "yardstick"), "max_records": max_records}
+    return rehearse(questions.traces, questions.network, epsilon, **how)[1]
+
+
+def _answers(questions: Questions, epsilon: float, _repeat: int, **options: int) -> pd.DataFrame:
+    matches, zone, rows = released(questions, epsilon, **options), questions.city.timezone, []
+    model, tracks = model_of(matches, zone), tracks_of(matches)
+    hours = None if questions.depart_s is None else hour_of_week(questions.depart_s, zone)
+    for number, (route, true_s) in enumerate(zip(questions.routes, questions.times_s, strict=True)):
+        # Only the trips with a fix on the route matter to Algorithm 1.
+        seen = matches.released.trip_index[np.isin(matches.link, route.links)]
+        trips = algorithm1(matches.take_trips(np.unique(seen)), route).query("usable")
+        rivals = {
+            "Algorithm 1, weighted": Distribution(trips["travel_time_s"], trips["weight"]),
+            "interpolation": Distribution(interpolated_times_s(tracks, route)),
+        }
+        found = {name: (law, partial(bootstrap, law)) for name, law in rivals.items()}
+        found["recommended"] = Distribution([]), partial(bootstrap, Distribution([]))
+        if outlook := (judged := Judged(model, route)).outlook:
+            forecast = outlook.overall() if hours is None else outlook.at(hours[number])
+            if not judged.verdict(forecast, outlook.share.sum())[0]:
+                found["recommended"] = forecast.distribution(), partial(forecast.band)
+        about = {"route": number, "length_m": route.length_m, "passes": len(true_s)}
+        rows += [
+            about | {"estimator": name} | _scored(*each, true_s) for name, each in found.items()
+        ]
+    return pd.DataFrame(rows)
+
+
+def _scored(law: Distribution, band: Callable[[], Band], true_s: Floats) -> dict[str, Any]:
+    if not len(law):
+        return {"answered": False}
+    low_s, median_s, high_s = law.quantile([0.1, 0.5, 0.9])
+    scores = {"answered": True, "error": abs(median_s / true_s[0] - 1), "crps": crps(law, true_s)}
+    scores |= {"within": np.mean((low_s <= true_s) & (true_s <= high_s)), "ratio": high_s / low_s}
+    if len(true_s) > 1:
+        (least_s, most_s), wanted_s = band().quantile(_LEVELS), np.quantile(true_s, _LEVELS)
+        scores["covered"] = np.mean((least_s <= wanted_s) & (wanted_s <= most_s))
+        scores["error"] = errors(law, true_s)["error"]
+    return scores
 
 
 def _piece(

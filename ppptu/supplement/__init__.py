@@ -6,6 +6,7 @@ A notebook needs `Notebook`, and types from `kinds` for its parameters. `reprodu
 from ppptu._support.csv_files import write_csv
 from ppptu.supplement.kinds import (
     Change,
+    CityName,
     Count,
     Counts,
     Epsilon,
@@ -13,6 +14,7 @@ from ppptu.supplement.kinds import (
     File,
     FileOrWaypoints,
     Folder,
+    Half,
     Matcher,
     NonNegative,
     Positive,
@@ -35,6 +37,7 @@ from ppptu.supplement.runner import reproduce
 
 __all__ = [
     "Change",
+    "CityName",
     "Count",
     "Counts",
     "Epsilon",
@@ -42,6 +45,7 @@ __all__ = [
     "File",
     "FileOrWaypoints",
     "Folder",
+    "Half",
     "Matcher",
     "NonNegative",
     "Notebook",

@@ -1,0 +1,6 @@
+quick: true
+epsilons: [0.3]
+trips: 300
+later_routes: 20
+cities: [sumo]
+stretches: 10
