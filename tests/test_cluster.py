@@ -19,6 +19,7 @@ import pyarrow.parquet as pq
 import pytest
 import shapely
 
+from ppptu import predict
 from ppptu._support import cache, digests
 from ppptu.cluster import connection, jobs, match_partitions, partitions, trips_on_route
 from ppptu.datasets import simulate
@@ -428,6 +429,15 @@ def test_the_trips_on_a_route_are_the_same_on_a_cluster(dask, source, route):
     )
     assert here.to_table().equals(there.to_table())
     assert (here.dropped, n_here) == (there.dropped, n_there)
+
+
+def test_predictions_are_the_same_on_a_cluster(dask, source, route):
+    asked = gpd.GeoDataFrame(geometry=route.network.plane.unproject([route.line_m]))
+    here, there = (
+        predict(source, route.network, asked, scheduler=address) for address in (None, dask.address)
+    )
+    assert here["p50_s"][0] > 0
+    pd.testing.assert_frame_equal(here, there)
 
 
 def test_a_failure_on_a_worker_reaches_the_caller(dask, route, tmp_path, monkeypatch):

@@ -31,7 +31,9 @@ BUSY_PLACES, BUSY_SHARE, BUSY_RADIUS_M, SHORTEST_M = 7, 0.7, 250, 1200
 def streets(rng: np.random.Generator) -> tuple[np.ndarray, pd.DataFrame]:
     """Return the junctions' positions, and a row `u, v, kind` for each two-way block."""
     east, north = (np.cumsum(rng.uniform(*BLOCK_M, count)) for count in (COLUMNS, ROWS))
-    xy = np.stack(np.meshgrid(east, north), -1).reshape(-1, 2) + rng.normal(0, 18, (ROWS * COLUMNS, 2))
+    xy = np.stack(np.meshgrid(east, north), -1).reshape(-1, 2) + rng.normal(
+        0, 18, (ROWS * COLUMNS, 2)
+    )
     grid, blocks = np.arange(ROWS * COLUMNS).reshape(ROWS, COLUMNS), []
     for lines in (grid, grid.T):
         phase = rng.integers(4)
@@ -42,7 +44,9 @@ def streets(rng: np.random.Generator) -> tuple[np.ndarray, pd.DataFrame]:
     return xy.round(), pd.DataFrame(blocks, columns=["u", "v", "kind"])
 
 
-def scenario(xy: np.ndarray, blocks: pd.DataFrame, rng: np.random.Generator) -> dict[str, list[str]]:
+def scenario(
+    xy: np.ndarray, blocks: pd.DataFrame, rng: np.random.Generator
+) -> dict[str, list[str]]:
     """Return the elements of SUMO's three input files."""
     links = pd.concat([blocks, blocks.rename(columns={"u": "v", "v": "u"})], ignore_index=True)
     main_roads = links[links["kind"] > 0].groupby("u")["kind"].agg(["size", "max"])
@@ -60,7 +64,9 @@ def scenario(xy: np.ndarray, blocks: pd.DataFrame, rng: np.random.Generator) -> 
     away_m = np.linalg.norm(middle[:, None] - rng.choice(middle, BUSY_PLACES), axis=2)
     pull = np.exp(-((away_m / BUSY_RADIUS_M) ** 2) / 2).sum(axis=1)
     chance = BUSY_SHARE * pull / pull.sum() + (1 - BUSY_SHARE) / len(links)
-    depart_s = np.sort(np.concatenate([3600 * (h + rng.random(n)) for h, n in enumerate(CARS_BY_HOUR)]))
+    depart_s = np.sort(
+        np.concatenate([3600 * (h + rng.random(n)) for h, n in enumerate(CARS_BY_HOUR)])
+    )
     ends = rng.choice(len(links), (3 * len(depart_s), 2), p=chance)
     ends = ends[np.linalg.norm(middle[ends[:, 0]] - middle[ends[:, 1]], axis=1) > SHORTEST_M]
     routes = ['<vType id="car" speedDev="0.1" sigma="0.5"/>'] + [

@@ -79,8 +79,8 @@ def slowing(sample: Sample, field: Field, network: Network) -> Slowing:
         # With under four fixes there is no telling. It may be as large as the noise in a trip.
         return Slowing(0.0, np.sqrt(3) * tracks.fixes[:, SCALE].mean() / driven_m.mean(), pace_spm)
     ratio = weight @ real / (weight @ fitted)
-    seen = np.log(ratio) / 2
-    error = np.linalg.norm(weight * (real - ratio * fitted)) / (2 * weight @ real)
+    seen = float(np.log(ratio)) / 2
+    error = float(np.linalg.norm(weight * (real - ratio * fitted)) / (2 * weight @ real))
     believed = max(1 - (_SURE_ERRORS * error / (abs(seen) + 1e-12)) ** 2, 0)
     return Slowing(believed * seen, error, pace_spm)
 

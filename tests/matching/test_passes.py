@@ -2,9 +2,10 @@ import numpy as np
 import pytest
 
 from ppptu.matching.matcher import match
-from ppptu.matching.passes import find_passes
+from ppptu.matching.passes import ENTER, FROM, LEAVE, TO, find_passes
+from ppptu.matching.tracks import tracks_of
+from ppptu.server import recommended
 from ppptu.server.baselines import interpolated_times_s
-from ppptu.server.choice import choose_passes
 
 
 @pytest.fixture(scope="module")
@@ -21,11 +22,10 @@ TURNS_OFF = [(300, 0), (700, 0), (1000, -200), (1000, -600)]
 ROUND = [(2000, 400), (1200, 600), (200, 600)]
 
 
-def test_positions_continue_along_the_trips_own_path(route, released_of):
-    passes = find_passes(match(released_of(THROUGH, TURNS_OFF), route.network), route)
-    assert passes.position_m == pytest.approx([-200, 200, 600, 1400, -200, 200, 700, 1100])
-    assert passes.table["to_m"].tolist() == pytest.approx([1000, 500])
-    assert passes.table["leaves"].tolist() == [False, True]
+def test_a_pass_is_placed_on_the_route_and_on_the_trips_own_path(route, released_of):
+    passes = find_passes(tracks_of(match(released_of(THROUGH, TURNS_OFF), route.network)), route)
+    wanted_m = np.array([[0, 1000, 200, 1200], [0, 500, 200, 700]])
+    assert passes[:, [FROM, TO, ENTER, LEAVE]] == pytest.approx(wanted_m)
 
 
 def test_true_times_are_interpolated_for_each_whole_pass_only(route, released_of):
@@ -38,9 +38,9 @@ def test_true_times_are_interpolated_for_each_whole_pass_only(route, released_of
 
 def test_every_trip_left_out_has_its_reason(route, released_of):
     others = TURNS_OFF, ROUND, [(700, 0)], [(9000, 9000), (9100, 9000)]
-    choice = choose_passes(match(released_of(*[THROUGH] * 30, *others), route.network), route)
-    assert np.array_equal(choice.passes["trip"], np.arange(30))
-    assert choice.reasons[29:].tolist() == [
+    trips = recommended(match(released_of(*[THROUGH] * 30, *others), route.network), route).trips
+    assert np.array_equal(trips["usable"], np.arange(34) < 30)
+    assert trips["reason"][29:].tolist() == [
         "",
         "drove too little of the route",
         "did not drive on the route",

@@ -1,60 +1,42 @@
 import numpy as np
 import pytest
+from scipy import stats
 
 from ppptu.evaluation import errors
-from ppptu.server.band import bootstrap
-from ppptu.server.deconvolution import deconvolve
+from ppptu.server.deconvolution import Law, likelihoods, sharpen
 from ppptu.server.distribution import Distribution
 
+EDGES = np.linspace(-1.5, 1.5, 201)
+EXPECTED = Law(EDGES, np.diff(stats.norm(0, 0.25).cdf(EDGES)))
 
-def measured(times_s, error_hz, rng):
-    return rng.normal(1 / times_s, error_hz), np.full(len(times_s), error_hz)
+
+def sharpened(rate, deviation, weight=1.0):
+    ones = np.ones(len(rate))
+    likelihood = likelihoods(rate, deviation**2 * ones, ones, EDGES)
+    law = sharpen(EXPECTED, likelihood, weight * ones, shift=0.1, alpha=8, spurious=0)
+    return Distribution(np.exp((EDGES[1:] + EDGES[:-1]) / 2), law.mass)
 
 
-def test_without_noise_the_result_is_the_sample_outliers_and_all():
-    times_s = np.r_[np.random.default_rng(0).lognormal(5, 0.2, 200), 1500, 40]
-    distribution, _ = deconvolve(1 / times_s, np.full(202, 1e-8), total=7)
-    assert errors(distribution, Distribution(times_s))["error"] < 0.003
-    assert distribution.quantile([0, 1]) == pytest.approx([40, 1500], rel=0.02)
-    assert distribution.weights.sum() == pytest.approx(7)
+def two_humps(count, rng):
+    return rng.normal(rng.choice([0.8, 1.3], count), 0.04)
+
+
+def test_many_exact_times_give_their_own_sample():
+    times = two_humps(1000, np.random.default_rng(0))
+    assert errors(sharpened(1 / times, 1e-4), times)["error"] < 0.005
 
 
 def test_noise_is_taken_out_of_two_humps():
     rng = np.random.default_rng(0)
-    times_s = rng.normal(rng.choice([200, 320], 1500), 12)
-    rate_hz, error_hz = measured(times_s, 5e-4, rng)
-    truth = Distribution(times_s)
-    raw, ours = (
-        errors(d, truth)["error"]
-        for d in (Distribution(1 / rate_hz), deconvolve(rate_hz, error_hz)[0])
-    )
-    assert ours < raw / 3
+    times = two_humps(1500, rng)
+    rate = rng.normal(1 / times, 0.12)
+    raw, ours = (errors(d, times)["error"] for d in (Distribution(1 / rate), sharpened(rate, 0.12)))
+    assert ours < 0.6 * raw
 
 
-def test_equal_rates_give_one_time():
-    distribution, band = deconvolve(np.full(20, 0.01), np.full(20, 1e-6))
-    assert distribution.quantile(0.5) == pytest.approx(100, rel=1e-3)
-    assert band.quantile(0.5) == pytest.approx([100, 100], rel=1e-2)
-
-
-def test_intervals_cover_and_are_not_needlessly_wide():
-    rng, levels = np.random.default_rng(0), np.array([0.1587, 0.5, 0.8413])
-    true_s, hits = 200 * np.exp([-0.2, 0, 0.2]), []
-    for _ in range(40):
-        band = deconvolve(*measured(rng.lognormal(np.log(200), 0.2, 100), 5e-4, rng))[1]
-        (low_s, high_s), (low, high) = band.quantile(levels), band.cdf(true_s)
-        hits += [(low_s <= true_s) & (true_s <= high_s), (low <= levels) & (levels <= high)]
-    assert 0.8 < np.mean(hits) < 0.97
-
-
-def test_the_bootstrap_of_a_share_has_the_binomial_width():
-    low, high = bootstrap(Distribution(np.arange(400.0))).cdf(199.5)
-    assert (high - low) / 2 == pytest.approx(1.645 * np.sqrt(0.25 / 400), rel=0.15)
-
-
-def test_a_few_trips_lie_within_their_own_intervals():
-    distribution, levels = Distribution([100, 160, 170, 240, 250]), [0.2, 0.5, 0.9, 0.95]
-    low_s, high_s = bootstrap(distribution).quantile(levels)
-    assert np.all(
-        (low_s <= distribution.quantile(levels)) & (distribution.quantile(levels) <= high_s)
-    )
+def test_the_law_moves_from_what_was_expected_as_the_weight_grows():
+    rate = 1 / np.random.default_rng(0).normal(1.4, 0.05, 100)
+    found = (sharpened(rate, 0.05, weight) for weight in (1e-6, 0.02, 0.1, 1))
+    means = [each.mean_s for each in found]
+    assert means == sorted(means)
+    assert means[::3] == pytest.approx([np.exp(0.25**2 / 2), 1.4], rel=0.02)
