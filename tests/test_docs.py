@@ -103,5 +103,5 @@ def test_the_tutorial_works_as_typed(tmp_path):
         json.loads((tmp_path / f"results/tutorial/{name}/summary.json").read_text())
         for name in ("avenue", "back")
     )
-    assert back["refusal"] and not there["refusal"]
+    assert len(back["cautions"]) > len(there["cautions"])
     assert sorted(listed("Keys of `summary.json`")) == sorted(there) == sorted(back)

@@ -33,7 +33,7 @@ def predictions(
         asked, total=len(routes), unit="route", disable=None if progress else True, leave=False
     )
     rows = [{"refusal": r} if isinstance(r, str) else _row(model, r, hour) for r, hour in bar]
-    return pd.DataFrame(rows, columns=_COLUMNS).fillna({"refusal": "", "cautions": ""})
+    return pd.DataFrame([{"refusal": "", "cautions": ""} | row for row in rows], columns=_COLUMNS)
 
 
 def _row(model: TravelModel, route: Route, hour: float) -> dict[str, Any]:

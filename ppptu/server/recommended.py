@@ -111,9 +111,9 @@ class Judged:
 def _reasons(matches: Matches, route: Route, weights: Floats) -> np.ndarray:
     released, paths = matches.released, matches.paths
     reasons = np.full(released.n_trips, "did not drive on the route", object)
-    reasons[paths["trip"][np.isfinite(route.begin_m[paths["link"]])]] = (
-        "drove too little of the route"
-    )
+    begin_m = route.begin_m[paths["link"]]
+    touches = (begin_m + paths["to_m"] > 0) & (begin_m + paths["from_m"] < route.length_m)
+    reasons[paths["trip"][touches]] = "drove too little of the route"
     reasons[total_by(released.trip_index, matches.link >= 0, len(reasons)) == 0] = (
         "not near any road"
     )

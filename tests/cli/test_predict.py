@@ -53,7 +53,7 @@ def test_departures_are_read_by_the_local_clock(matches):
     found = predict(matches, layer(*[AVENUE] * 4, depart=depart), timezone=ZONE)
     early_s, late_s, same_s, any_s = found["p50_s"]
     assert late_s / early_s == pytest.approx(1.3, abs=0.12)
-    assert same_s == late_s
+    assert same_s == pytest.approx(late_s)
     assert early_s < any_s < late_s
 
 
@@ -73,7 +73,7 @@ def test_a_bad_row_gets_its_reason_and_stops_no_other(matches, monkeypatch):
 def test_a_route_may_turn_back_on_itself(matches):
     both = shapely.LineString([*AVENUE.coords, *AVENUE.coords[-2::-1]])
     there, round_trip = predict(matches, layer(AVENUE, both)).itertuples()
-    assert round_trip.length_m == pytest.approx(2 * there.length_m, rel=0.05)
+    assert 0 < round_trip.length_m - 2 * there.length_m < 500  # It turns at the next junction.
     assert round_trip.p50_s == pytest.approx(2 * there.p50_s, rel=0.25)
 
 
