@@ -8,9 +8,9 @@ The method is five folders, and data flows one way through them:
 
     roads, matching: the public map, and fixes put on it, for all three
 
-`fixes` is the table that goes through them, and `mechanisms` the noise that they agree on. Around
-them are `readers` and `datasets` (in), `study` and `cluster` (many runs), and `plots`, `supplement`
-and `cli` (out). Each folder exports its public names; deeper modules are internal.
+`fixes` is the table that goes through them, and `mechanisms` and `reports` what they agree on.
+Around them are `readers` and `datasets` (in), `study` and `cluster` (many runs), and `plots`,
+`supplement` and `cli` (out). Each folder exports its public names; deeper modules are internal.
 
 The names below are imported on first use, so that the command line starts at once and a server
 never loads the device side.
@@ -41,7 +41,7 @@ if TYPE_CHECKING:
     )
     from ppptu.fixes import Release, Traces
     from ppptu.matching import Matches, Route
-    from ppptu.mechanisms import Mechanism, PlanarLaplace
+    from ppptu.mechanisms import HiddenClock, Mechanism, PlanarLaplace, WholeTrip
     from ppptu.readers import read_roads, read_route, to_trajectories
     from ppptu.roads import Network
     from ppptu.server import Distribution, Estimate
@@ -50,6 +50,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Distribution",
     "Estimate",
+    "HiddenClock",
     "InputError",
     "Matches",
     "Mechanism",
@@ -62,6 +63,7 @@ __all__ = [
     "Release",
     "Route",
     "Traces",
+    "WholeTrip",
     "choose_epsilon",
     "estimate",
     "match",
@@ -82,7 +84,7 @@ _HOMES = {
     "errors": "InputError MissingDataError MissingExtraError PpptuError PrivacyWarning",
     "fixes": "Release Traces",
     "matching": "Matches Route",
-    "mechanisms": "Mechanism PlanarLaplace",
+    "mechanisms": "HiddenClock Mechanism PlanarLaplace WholeTrip",
     "readers": "read_roads read_route to_trajectories",
     "roads": "Network",
     "server": "Distribution Estimate",

@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Any, Literal
 import geopandas as gpd
 import pandas as pd
 
-from ppptu import readers
+from ppptu import readers, reports
+from ppptu.errors import InputError
 from ppptu.fixes import Release
 from ppptu.mechanisms import Mechanism
 
@@ -38,9 +39,13 @@ def read_released(source: Any, **options: Any) -> gpd.GeoDataFrame:
 def write_released(fixes: Any, path: str | os.PathLike[str], **options: Any) -> None:
     """Write the released columns, and nothing else, as CSV, compressed CSV or Parquet.
 
-    `fixes` and `options` are as for `read_released`.
+    `fixes` and `options` are as for `read_released`. Route-time reports are written as CSV.
     """
-    readers.write_released(readers.read_released(fixes, **options), Path(path).expanduser())
+    release, target = readers.read_release(fixes, **options), Path(path).expanduser()
+    if isinstance(release, reports.Reports):
+        readers.write_reports(release, target)
+    else:
+        readers.write_released(release, target)
 
 
 def sanitize(
@@ -52,6 +57,9 @@ def sanitize(
     person_cap: float | None = None,
     seed: int | None = None,
     mechanism: Mechanism | str | None = None,
+    roads: Any = None,
+    routes: Any = None,
+    local_epsilon: float | None = None,
     **options: Any,
 ) -> gpd.GeoDataFrame:
     """Thin each trip to `max_records` fixes and add noise, as a device would before sharing it.
@@ -63,9 +71,24 @@ def sanitize(
 
     Return points with a random `trip_id`, `time` and `epsilon` (that fix's share). Save them with
     `write_released`: `attrs["dropped"]` describes the true traces, and other writers may store it.
-    """
-    from ppptu.device import release
 
+    The mechanism "route-time" sends no fixes. It takes `roads`, `routes` (as for `predict`) and a
+    `local_epsilon` in place of `epsilon`, and returns a plain table with a report for each trip.
+    """
+    from ppptu.device import release, report
+
+    if mechanism == reports.NAME:
+        from ppptu.inputs import as_listed
+
+        if local_epsilon is None or epsilon is not None or person_cap is not None:
+            raise InputError(
+                "Route times take local_epsilon, which has no unit, and neither epsilon nor "
+                "person_cap, which are per metre."
+            )
+        true, listed = readers.read_traces(traces, **options), as_listed(routes, roads)
+        return report(true, listed, local_epsilon=local_epsilon, seed=seed).to_table()
+    if not (roads is None and routes is None and local_epsilon is None):
+        raise InputError(f"roads, routes and local_epsilon are only for {reports.NAME!r}.")
     return release(
         readers.read_traces(traces, **options),
         epsilon=epsilon,
@@ -110,7 +133,8 @@ def estimate(
     """Estimate the distribution of a route's travel time from released fixes.
 
     `fixes`, `roads` and `options` are as for `match`; `fixes` may also come from `match_trips`, or
-    be any other `Release`. `route` is a `Route` on the `Network` given, or what `read_route` takes.
+    be route-time reports or any other `Release`.
+    `route` is a `Route` on the `Network` given, or what `read_route` takes.
     `method` is the name of a built-in estimator, or any function of a release and a route that
     returns a `Distribution`. The "paper" method is Algorithm 1, which measures each `step` between
     fixes in a straight line or along the route. If the data cannot support an answer, the result's
@@ -119,7 +143,7 @@ def estimate(
     from ppptu import inputs, server
 
     if not isinstance(fixes, Release):  # Read first, as preparing the roads takes longer.
-        fixes = readers.read_released(fixes, **options)
+        fixes = readers.read_release(fixes, **options)
     route = inputs.as_route(route, roads)
     release = fixes if isinstance(fixes, Release) else inputs.as_matches(fixes, route.network)
     return server.estimate_from(

@@ -50,6 +50,20 @@ def as_routes(table: gpd.GeoDataFrame, network: Network) -> list[Route | str]:
     return routes
 
 
+def as_listed(routes: Any, roads: Any, **options: Any) -> list[Route]:
+    """Place a whole list of routes, refusing it if one cannot be. `Route`s need no roads."""
+    if isinstance(routes, list | tuple) and routes and all(isinstance(r, Route) for r in routes):
+        return [as_route(route, routes[0].network if roads is None else roads) for route in routes]
+    if routes is None or roads is None:
+        raise InputError("Route times need the roads and the list of routes. Give both.")
+    table, listed = readers.read_routes(routes, **options), []
+    for name, route in zip(table["route_id"], as_routes(table, as_network(roads)), strict=True):
+        if isinstance(route, str):
+            raise InputError(f"Route {str(name)!r} cannot be listed. {route}")
+        listed.append(route)
+    return listed
+
+
 def as_matches(fixes: Any, roads: Any, **options: Any) -> Matches:
     """Match released `fixes` to `roads`, unless that is done already. `Matches` need no roads."""
     if isinstance(fixes, Matches):

@@ -5,19 +5,29 @@ rest. The paper's mechanism gives each of a trip's n fixes the share ε/n of its
 by a vector z with
 
     density ∝ exp(−‖z‖·ε/n),    ‖z‖ ~ gamma(2, rate ε/n),    variance 3(n/ε)² on each axis.
+
+Whole-trip noise draws all n moves at once, with
+
+    density ∝ exp(−ε·maxᵢ‖zᵢ‖),    variance (2n + 1)(2n + 2) / (2ε)² on each axis.
+
+docs/sanitizer.md argues each guarantee.
 """
 
 import ast
 import re
 from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from ppptu._support.randomness import Randomness
 from ppptu._support.types import Floats, Ints
 from ppptu.errors import InputError
 
+_DAY_S = 86_400
 _DEFINED: dict[str, type["Mechanism"]] = {}
 
 
@@ -55,15 +65,35 @@ class Mechanism(ABC):
     def guarantee(self, epsilon: float) -> str:
         """Say in a sentence what a trip with this budget is promised."""
 
+    @property
+    def hides_clock(self) -> bool:
+        """Whether it changes times, by overriding the next three methods."""
+        return type(self).start_s is not Mechanism.start_s
+
+    def elapsed_s(self, true_s: Floats) -> Floats:
+        """Return what is released of the times since a trip's first fix."""
+        return true_s
+
+    def start_s(self, true_s: Floats, rng: Randomness) -> Floats:
+        """Return what is released of each trip's first time."""
+        return true_s
+
+    def shift_probability(self, low_s: Floats, high_s: Floats) -> Floats:
+        """Return the chance that `start_s` moves a trip by an amount between these."""
+        return ((low_s <= 0) & (high_s >= 0)).astype(float)
+
     def __str__(self) -> str:
-        settings = ", ".join(
-            f"{key}={value.item() if isinstance(value, np.generic) else value!r}"
-            for key, value in vars(self).items()
-        )
+        settings = ", ".join(f"{key}={_plain(value)!r}" for key, value in vars(self).items())
         return _name_of(type(self)) + (f"({settings})" if settings else "")
 
     def __repr__(self) -> str:
         return f"<Mechanism: {self}>"
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Mechanism):
+        return str(value)
+    return value.item() if isinstance(value, np.generic) else value
 
 
 def _name_of(cls: type) -> str:
@@ -93,6 +123,104 @@ class PlanarLaplace(Mechanism):
         )
 
 
+class WholeTrip(Mechanism):
+    """The K-norm mechanism (Hardt and Talwar 2010): a trip's fixes share one random radius."""
+
+    def draw_m(self, epsilon: Floats, n: Ints, rng: Randomness) -> Floats:
+        terms = 2 * n + 1  # A gamma radius is a sum of exponential ones.
+        disc_m = (
+            np.add.reduceat(rng.exponential(size=terms.sum()), terms.cumsum() - terms) / epsilon
+        )
+        radius_m = np.repeat(disc_m, n) * np.sqrt(rng.uniform(size=n.sum()))
+        bearing = rng.uniform(0, 2 * np.pi, n.sum())
+        return radius_m * np.array([np.sin(bearing), np.cos(bearing)])
+
+    def variance_m2(self, epsilon: Floats, n: Ints) -> Floats:
+        return (2 * n + 1) * (2 * n + 2) / (2 * epsilon) ** 2
+
+    def log_likelihood(self, distance_m: Floats, epsilon: Floats, n: Ints) -> Floats:
+        return np.log(special.gammaincc(2 * n - 1, epsilon * distance_m))
+
+    def guarantee(self, epsilon: float) -> str:
+        return (
+            f"Any release is at most exp({epsilon:g}·d) times likelier from one trip than from "
+            "another with the same times, if none of their released fixes truly lie over d metres "
+            "apart."
+        )
+
+
+@dataclass(frozen=True, repr=False)
+class HiddenClock(Mechanism):
+    """Any `noise`, with each trip moved in time by one random offset, and its times rounded.
+
+    The offset is Laplace with the scale `shift_s`, plus a whole number of days that is Laplace with
+    the scale `shift_days`. Whole days hide the date and keep the time of day.
+    """
+
+    noise: Mechanism | str | None = None
+    shift_s: float = 1800.0
+    shift_days: float = 0.0
+    round_s: float = 1.0
+
+    def __post_init__(self) -> None:
+        if isinstance(noise := as_mechanism(self.noise), HiddenClock):
+            raise InputError("The clock is hidden twice. Give its settings once.")
+        vars(self)["noise"] = noise
+        for name, least, most in (
+            ("shift_s", 0, 1e8),
+            ("shift_days", 0, 1e3),
+            ("round_s", 1e-3, 1e5),
+        ):
+            value = getattr(self, name)
+            if not (isinstance(value, Real) and least <= float(value) <= most):
+                raise InputError(f"{name} is {value!r}. Give a number from {least:g} to {most:g}.")
+            vars(self)[name] = float(value)
+
+    def draw_m(self, epsilon: Floats, n: Ints, rng: Randomness) -> Floats:
+        return as_mechanism(self.noise).draw_m(epsilon, n, rng)
+
+    def variance_m2(self, epsilon: Floats, n: Ints) -> Floats:
+        return as_mechanism(self.noise).variance_m2(epsilon, n)
+
+    def log_likelihood(self, distance_m: Floats, epsilon: Floats, n: Ints) -> Floats:
+        return as_mechanism(self.noise).log_likelihood(distance_m, epsilon, n)
+
+    def elapsed_s(self, true_s: Floats) -> Floats:
+        return self.round_s * np.rint(true_s / self.round_s)
+
+    def start_s(self, true_s: Floats, rng: Randomness) -> Floats:
+        seconds, days = np.subtract(*rng.exponential(size=(2, 2, len(true_s))))
+        moved_s = true_s + self.shift_s * seconds + _DAY_S * np.rint(self.shift_days * days)
+        return self.elapsed_s(moved_s)
+
+    def shift_probability(self, low_s: Floats, high_s: Floats) -> Floats:
+        low_s, high_s = low_s - self.round_s / 2, high_s + self.round_s / 2
+        # Of the whole days that could explain it, only the nearest few matter.
+        nearest = np.rint(low_s / _DAY_S) + np.array([[-1], [0], [1]])
+        days = nearest if self.shift_days else np.zeros((1, 1))
+        whole = _laplace(days - 0.5, days + 0.5, self.shift_days)
+        rest = _laplace(low_s - _DAY_S * days, high_s - _DAY_S * days, self.shift_s)
+        return (whole * rest).sum(axis=0)
+
+    def guarantee(self, epsilon: float) -> str:
+        said = [as_mechanism(self.noise).guarantee(epsilon)]
+        if self.shift_s:
+            said.append(
+                f"Starting t seconds later adds at most t/{self.shift_s:g} to the exponent."
+            )
+        if self.shift_days:
+            said.append(f"Starting k whole days later adds at most k/{self.shift_days:g}.")
+        return " ".join([*said, f"Times between fixes are sent to {self.round_s:g} s."])
+
+
+def _laplace(low: Floats, high: Floats, scale: float) -> Floats:
+    """Return the Laplace law's mass between two values, exactly even in its far tails."""
+    near, far = np.sort(np.abs([low, high]), axis=0) / max(scale, 1e-9)
+    return (
+        np.where(low * high < 0, 2 - np.exp(-near) - np.exp(-far), np.exp(-near) - np.exp(-far)) / 2
+    )
+
+
 PAPERS = PlanarLaplace()
 
 
@@ -105,14 +233,17 @@ def as_mechanism(given: Any) -> Mechanism:
     name, bracket, settings = given.strip().partition("(")
     if name not in _DEFINED:
         raise InputError(
-            f"the mechanism {name!r} is not defined here, so its noise is unknown. In Python, "
-            "define or import its class first."
+            f"the mechanism {name!r} is not defined here, so its noise is unknown. The built-in "
+            "ones are planar-laplace, whole-trip, hidden-clock and route-time. For your own, use "
+            "Python, and define or import its class first."
         )
     try:
         call: Any = ast.parse(f"f({settings if bracket else ')'}", mode="eval").body
         if call.args:
             raise ValueError("each setting needs its name")
         return _DEFINED[name](**{key.arg: ast.literal_eval(key.value) for key in call.keywords})
+    except InputError:
+        raise
     except (SyntaxError, ValueError, TypeError, AttributeError) as error:
         raise InputError(
             f"the mechanism {given!r} cannot be made again from its name ({error}). Its attributes "

@@ -32,6 +32,14 @@ class Noise(NamedTuple):
         """Each fix's variance along any one axis."""
         return 3 * self.scale_m**2
 
+    def density(self, fix: Ints, distance_m: Floats) -> Floats:
+        """Return the chance for each square metre that these fixes moved so far. Both broadcast."""
+        scale_m, shape = self.scale_m[fix], self.shape[fix]
+        step = np.minimum(STEPS_PER_SCALE * distance_m / scale_m, len(_DISTANCES) - 1.001)
+        below, above = (self.costs[shape, step.astype(int) + k] for k in (0, 1))
+        total = 2 * np.pi * (np.exp(-self.costs) @ _DISTANCES) / STEPS_PER_SCALE
+        return np.exp(-below - step % 1 * (above - below)) / (total[shape] * scale_m**2)
+
     def moment(self, power: int) -> Floats:
         """Return the mean of each fix's distance moved, in metres, to this power."""
         return _moment(self.costs, power)[self.shape] * self.scale_m**power

@@ -33,6 +33,7 @@ LAYERS = [
     "mechanisms",
     "noise",
     "fixes",
+    "reports",
     "roads",
     "matching",
     "device",

@@ -29,7 +29,7 @@ from ppptu._support.files import atomic
 Value = TypeVar("Value")
 
 # The parts of the package that a result depends on.
-LOADING = ("fixes", "_support.read_options", "readers", "datasets")
+LOADING = ("fixes", "reports", "_support.read_options", "readers", "datasets")
 _METHOD = ("mechanisms", "noise", "roads", "matching", "device", "server", "evaluation")
 COMPUTING = (*LOADING, *_METHOD, "inputs", "study", "_support.arrays", "_support.randomness")
 _LIBRARIES = ("geopandas", "numba", "numpy", "pandas", "pyarrow", "pyproj", "scipy", "shapely")

@@ -19,12 +19,48 @@ if TYPE_CHECKING:
     from ppptu.server.algorithm1 import Step
 
 _PEOPLE_SHOWN = _CAUSES_SHOWN = 5
+_CLOCK = ("round_s", "shift_s", "shift_days")
+_FOR_FIXES = ("epsilon", "person_cap", "person_totals", *_CLOCK)
+_FOR_ROUTES = ("roads", "routes", "local_epsilon")
 _LONG_TRIP_S = 12 * 3600
 
 
 def sanitize(args: Namespace) -> None:
+    timed = args.mechanism == "route-time"
+    for name in _FOR_FIXES if timed else _FOR_ROUTES:
+        if getattr(args, name) is not None:
+            which = "does not apply to" if timed else "is only for"
+            raise InputError(f"--{name.replace('_', '-')} {which} --mechanism route-time.")
+    (_send_reports if timed else _send_fixes)(args)
+
+
+def _send_reports(args: Namespace) -> None:
+    from ppptu import device, inputs, readers
+
+    if any(getattr(args, name) is None for name in _FOR_ROUTES):
+        raise InputError("--mechanism route-time needs --roads, --routes and --local-epsilon.")
+    _protect([args.out], args.traces, args.roads, args.routes)
+    if args.out.suffix.lower() != ".csv":
+        raise InputError(f"Cannot write {args.out}: end its name with .csv.")
+    traces = readers.read_traces(args.traces, **_options(args, "traces"))
+    network, roads_dropped = _network(args)
+    routes = inputs.as_listed(args.routes, network, **_options(args, "route"))
+    reports = device.report(traces, routes, local_epsilon=args.local_epsilon, seed=args.seed)
+    readers.write_reports(reports, args.out)
+
+    rows = len(traces) + sum(traces.dropped.values())
+    print(f"Read {_count(rows, 'row')}, which hold {_count(traces.n_trips, 'trip')}.")
+    _print_counts("Rows left out", reports.dropped)
+    _print_counts("Rows of roads left out", roads_dropped)
+    print(f"Each trip sent one report on {_count(len(routes), 'route')}.")
+    print(reports.randomiser.guarantee(), "A person's trips add up.")
+    print(f"Wrote {args.out}")
+
+
+def _send_fixes(args: Namespace) -> None:
     from ppptu._support.csv_files import write_csv
     from ppptu.device import person_totals, release
+    from ppptu.mechanisms import HiddenClock, as_mechanism
     from ppptu.readers import read_traces, write_released
     from ppptu.readers.released import suffix_of
 
@@ -33,6 +69,9 @@ def sanitize(args: Namespace) -> None:
     if len({path.resolve() for path in outputs}) < len(outputs):
         raise InputError(f"{args.out} is named by --out and --person-totals. Give each its own.")
     suffix_of(args.out)
+    mechanism = as_mechanism(args.mechanism)
+    if clock := {name: vars(args)[name] for name in _CLOCK if vars(args)[name] is not None}:
+        mechanism = HiddenClock(mechanism, **{"shift_s": 0} | clock)
     options = _options(args, "traces")
     traces = read_traces(args.traces, **options)
     if args.epsilon is None and traces.trip_epsilon is None:
@@ -46,7 +85,12 @@ def sanitize(args: Namespace) -> None:
         )
     budget = {"epsilon": args.epsilon, "person_cap": args.person_cap}
     released = release(
-        traces, max_records=args.max_records, thinning=args.thinning, seed=args.seed, **budget
+        traces,
+        max_records=args.max_records,
+        thinning=args.thinning,
+        seed=args.seed,
+        mechanism=mechanism,
+        **budget,
     )
     totals = person_totals(traces, **budget)
     with ExitStack() as both:
@@ -60,6 +104,9 @@ def sanitize(args: Namespace) -> None:
     print(
         f"Released {_count(len(released), 'fix', 'fixes')} of {_count(released.n_trips, 'trip')}. "
         f"The noise moves a fix {released.noise.moment(1).mean():,.0f} m on average."
+    )
+    print(
+        mechanism.guarantee(float((released.epsilon[released.starts[:-1]] * released.counts).max()))
     )
     if len(totals):
         _print_people(totals, listed=bool(args.person_totals))
@@ -89,6 +136,7 @@ def estimate(args: Namespace) -> None:
         raise InputError("--step is a setting of Algorithm 1. Add --method paper, or leave it out.")
     from ppptu import cluster, inputs, readers
     from ppptu.cli import results
+    from ppptu.fixes import Release
     from ppptu.server import estimate_from, recommended
 
     _protect([args.out / name for name in results.FILES], args.fixes, args.roads, args.route)
@@ -96,7 +144,7 @@ def estimate(args: Namespace) -> None:
     options = _options(args, "fixes")
     in_parts = cluster.is_partitioned(args.fixes, args.scheduler)
     # Read first, as a mistake here should not have to wait for the roads to be prepared.
-    released = None if in_parts else readers.read_released(args.fixes, **options)
+    released = None if in_parts else readers.read_release(args.fixes, **options)
     network, roads_dropped = _network(args)
     route = inputs.as_route(args.route, network, **_options(args, "route"))
     others, method, timezone = 0, args.method, options["timezone"] or "UTC"
@@ -110,8 +158,10 @@ def estimate(args: Namespace) -> None:
         )
     step: Step = args.step or "euclidean"
     with inputs.naming(args.fixes):
-        matches = inputs.as_matches(released, network)
-        found = estimate_from(matches, route, method=method, step=step, timezone=timezone)
+        release = (
+            released if isinstance(released, Release) else inputs.as_matches(released, network)
+        )
+        found = estimate_from(release, route, method=method, step=step, timezone=timezone)
     result = results.Results(
         found,
         step=step,

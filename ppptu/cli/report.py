@@ -34,14 +34,14 @@ def report_html(results: Any) -> str:
     )
     pages.filters["count"] = "{:,.0f}".format
     pages.filters["minutes"] = lambda seconds: f"{seconds / 60:,.1f}"
-    released = estimate.release.released
+    released: Any = getattr(estimate.release, "released", ())
     return pages.get_template("report.html").render(
         summary=results.summary,
         sentences=results.sentences(),
         images=images,
         trips_drawn=len(trips),
         noise_m=released.noise.moment(1).mean() if len(released) else None,
-        exact=int(np.isinf(released.epsilon).sum()),
+        exact=int(np.isinf(released.epsilon).sum()) if len(released) else 0,
         quantiles=list(estimate.quantiles().itertuples()),
         periods=[] if periods is None else list(periods.groupby(results.by, sort=False)),
     )
@@ -49,8 +49,9 @@ def report_html(results: Any) -> str:
 
 def _trips_to_draw(estimate: Estimate) -> np.ndarray:
     """Choose among the trips used. If there are none, any others may show what went wrong."""
-    trips = np.flatnonzero(estimate.trips["usable"])
-    if not len(trips) and isinstance(matches := estimate.release, Matches):
+    if not isinstance(matches := estimate.release, Matches):
+        return np.array([], int)
+    if not len(trips := np.flatnonzero(estimate.trips["usable"])):
         trips = np.unique(matches.released.trip_index[matches.link >= 0])
     return trips[:: max(-(-len(trips) // _TRIPS_DRAWN), 1)]
 

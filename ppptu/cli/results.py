@@ -85,6 +85,10 @@ class Results:
         return [
             self.estimate.describe(),
             *(
+                f"About {trips:,.0f} trips drove the route ({interval} {low:,.0f} to {high:,.0f})."
+                for trips, low, high in filter(None, [self.estimate.drove])
+            ),
+            *(
                 f"The chance of arriving within {within_s / 60:g} minutes is {chance:.0%} "
                 f"({interval} {low:.0%} to {high:.0%})."
                 for within_s, chance, low, high in likely.itertuples()

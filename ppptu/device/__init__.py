@@ -2,11 +2,13 @@
 
 `release` does it all. `thin` and `perturb` are its two main steps, which keep the trips' ids so
 that a study can pair true fixes with noisy ones. All take `Traces`; `ppptu.sanitize` takes tables.
+`report` sends no fixes at all, but one randomised answer about a list of routes.
 """
 
 from ppptu.device.budget import person_totals
 from ppptu.device.noise import perturb
+from ppptu.device.route_times import report
 from ppptu.device.sanitizer import release
 from ppptu.device.thinning import thin
 
-__all__ = ["person_totals", "perturb", "release", "thin"]
+__all__ = ["person_totals", "perturb", "release", "report", "thin"]

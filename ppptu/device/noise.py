@@ -9,7 +9,7 @@ from pyproj import Geod
 from ppptu._support.randomness import Randomness
 from ppptu._support.types import Floats
 from ppptu.device.budget import checked_epsilon, checked_trip_epsilon
-from ppptu.device.thinning import check_type
+from ppptu.device.thinning import check_type, elapsed_s
 from ppptu.errors import InputError
 from ppptu.fixes import Released, Traces
 from ppptu.mechanisms import Mechanism, as_mechanism
@@ -43,10 +43,10 @@ def perturb(
         budgets = np.full(traces.n_trips, checked_epsilon(epsilon))
     share = np.repeat(budgets / traces.counts, traces.counts)
 
-    mechanism, exact = as_mechanism(mechanism), np.isinf(share)
+    mechanism, exact, draws = as_mechanism(mechanism), np.isinf(share), Randomness(rng)
     # An exact trip takes its draws too, so that the others get the same whatever its budget.
     finite = np.where(np.isinf(budgets), 1.0, budgets)
-    moves_m = np.asarray(mechanism.draw_m(finite, traces.counts, Randomness(rng)), float)
+    moves_m = np.asarray(mechanism.draw_m(finite, traces.counts, draws), float)
     if moves_m.shape != (2, len(traces)) or not np.isfinite(moves_m).all():
         raise InputError(
             f"draw_m of {mechanism} gave an array of shape {moves_m.shape}. It must give finite "
@@ -57,7 +57,7 @@ def perturb(
     return Released(
         trip_ids=traces.trip_ids,
         starts=traces.starts,
-        time_s=traces.time_s,
+        time_s=_times_s(traces, mechanism, draws),
         x=np.where(exact, traces.x, x),
         y=np.where(exact, traces.y, y),
         geographic=traces.geographic,
@@ -65,6 +65,16 @@ def perturb(
         mechanism=mechanism,
         dropped=dict(traces.dropped),
     )
+
+
+def _times_s(traces: Traces, mechanism: Mechanism, rng: Randomness) -> Floats:
+    if not mechanism.hides_clock:
+        return traces.time_s
+    start_s = mechanism.start_s(traces.time_s[traces.starts[:-1]], rng)
+    time_s = np.repeat(start_s, traces.counts) + elapsed_s(traces, mechanism)
+    if (np.diff(time_s) <= 0)[np.diff(traces.trip_index) == 0].any():
+        raise InputError(f"{mechanism} gives two fixes one time. Pass it to `thin` first.")
+    return time_s
 
 
 def _move_on_plane(x: Floats, y: Floats, east_m: Floats, north_m: Floats) -> tuple[Floats, Floats]:

@@ -5,6 +5,8 @@ from dataclasses import replace
 from numbers import Integral
 
 import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
 
 from ppptu._support.randomness import Randomness
 from ppptu.device.budget import trip_budgets, within_cap
@@ -18,6 +20,8 @@ from ppptu.mechanisms import Mechanism
 _ID_BYTES = 12
 # Further out, doubles are too coarse for the bound in docs/sanitizer.md.
 _MAX_COORDINATE_M = 1e8
+# Among this many trips, most being single fixes is no accident.
+_MANY_TRIPS = 10
 
 
 def release(
@@ -40,10 +44,7 @@ def release(
     Randomness comes from the operating system. A `seed`, which lets its holder undo the noise, and
     an infinite ε, which adds none, each give a `PrivacyWarning`.
     """
-    if seed is not None and (isinstance(seed, bool) or not isinstance(seed, Integral) or seed < 0):
-        raise InputError(f"seed is {seed!r}. Give a whole number, 0 or more, or leave it out.")
-    rng = None if seed is None else np.random.default_rng(seed)
-    traces = _validated(traces)
+    rng, traces = generator(seed), validated(traces)
     budgets = trip_budgets(traces, epsilon)
     allowed = within_cap(traces, budgets, person_cap)
     if not allowed.any():
@@ -52,12 +53,9 @@ def release(
             "nothing can be released. Raise the cap or lower epsilon."
         )
     traces = count_dropped(traces, traces.take_trips(allowed), "over the person's cap")
-    traces = thin(traces, max_records=max_records, thinning=thinning, rng=rng)
+    traces = thin(traces, max_records=max_records, thinning=thinning, rng=rng, mechanism=mechanism)
     released = perturb(traces, epsilon=budgets[allowed], rng=rng, mechanism=mechanism)
 
-    if seed is not None:
-        message = "Anyone who knows or guesses the seed can undo the noise. Publish without one."
-        warnings.warn(message, PrivacyWarning, stacklevel=2)
     if exact := np.isinf(budgets[allowed]).sum():
         message = (
             f"epsilon is inf for {exact:,} of {released.n_trips:,} trips: "
@@ -65,13 +63,28 @@ def release(
         )
         warnings.warn(message, PrivacyWarning, stacklevel=2)
 
-    digits = Randomness(rng).bytes(_ID_BYTES * released.n_trips).hex().encode()
-    # The leading letter stops a spreadsheet from reading an id such as 12e345 as a number.
-    ids = np.strings.add("t", np.frombuffer(digits, dtype=f"S{2 * _ID_BYTES}").astype(str))
+    ids = random_ids(released.n_trips, rng)
     return replace(released, trip_ids=ids).take_trips(np.argsort(ids))
 
 
-def _validated(traces: Traces) -> Traces:
+def generator(seed: int | None) -> np.random.Generator | None:
+    """Return the generator of a `seed`, with a warning; None stands for the operating system."""
+    if seed is None:
+        return None
+    if isinstance(seed, bool) or not isinstance(seed, Integral) or seed < 0:
+        raise InputError(f"seed is {seed!r}. Give a whole number, 0 or more, or leave it out.")
+    message = "Anyone who knows or guesses the seed can undo the noise. Publish without one."
+    warnings.warn(message, PrivacyWarning, stacklevel=3)
+    return np.random.default_rng(seed)
+
+
+def random_ids(count: int, rng: np.random.Generator | None) -> NDArray[np.str_]:
+    digits = Randomness(rng).bytes(_ID_BYTES * count).hex().encode()
+    # The leading letter stops a spreadsheet from reading an id such as 12e345 as a number.
+    return np.strings.add("t", np.frombuffer(digits, dtype=f"S{2 * _ID_BYTES}").astype(str))
+
+
+def validated(traces: Traces) -> Traces:
     """Check traces that may not have come through a reader, and remove repeated rows."""
     check_type(traces)
     if not len(traces):
@@ -93,4 +106,24 @@ def _validated(traces: Traces) -> Traces:
             name = str(traces.trip_ids[trip[rows.argmax()]])
             raise InputError(f"Trip {name!r} has {fault}. Mend it, or load it with read_traces.")
     # Judged by time alone, which is public: dropping equal positions would reveal a parked car.
-    return count_dropped(traces, traces.keep_fixes(step_s > 0), "repeated time")
+    traces = count_dropped(traces, traces.keep_fixes(step_s > 0), "repeated time")
+    _check_journeys(traces)
+    return traces
+
+
+def _check_journeys(traces: Traces) -> None:
+    """Warn where one journey seems to be several trips, each of which gets a whole budget."""
+    if (single := (traces.counts == 1).sum()) > traces.n_trips / 2 >= _MANY_TRIPS / 2:
+        message = (
+            f"{single:,} of {traces.n_trips:,} trips have one fix. If their ids number rows, each "
+            "fix of a journey spends the whole ε. Name the right column with --trip-column."
+        )
+        warnings.warn(message, PrivacyWarning, stacklevel=4)
+    rows = pd.DataFrame({"time_s": traces.time_s, "x": traces.x, "y": traces.y})
+    copied = pd.util.hash_pandas_object(rows, index=False).duplicated().to_numpy()
+    if len(copies := np.flatnonzero(np.bincount(traces.trip_index[copied]) > 1)):
+        message = (
+            f"{len(copies):,} trips, such as {str(traces.trip_ids[copies[0]])!r}, repeat fixes of "
+            "another. Each copy of a journey spends its ε again. Remove the copies."
+        )
+        warnings.warn(message, PrivacyWarning, stacklevel=4)

@@ -7,8 +7,10 @@ from typing import Literal
 import numpy as np
 
 from ppptu._support.randomness import Randomness
+from ppptu._support.types import Floats
 from ppptu.errors import InputError
 from ppptu.fixes import Traces
+from ppptu.mechanisms import Mechanism, as_mechanism
 
 Thinning = Literal["even", "random"]
 
@@ -19,13 +21,32 @@ def thin(
     max_records: int = 10,
     thinning: Thinning = "even",
     rng: np.random.Generator | None = None,
+    mechanism: Mechanism | str | None = None,
 ) -> Traces:
     """Keep at most `max_records` fixes of each trip, counting the rest in `dropped`.
 
     "even" spaces them equally by row and keeps the first and last (the first, if only one is
     allowed). "random" makes every subset equally likely, drawing from `rng` or else from the
     operating system. Neither looks at positions, so the choice reveals nothing about them.
+    Of fixes to which `mechanism` would give one time, only the first stays.
     """
+    traces, mechanism = _fewer(traces, max_records, thinning, rng), as_mechanism(mechanism)
+    if not mechanism.hides_clock:
+        return traces
+    later = np.diff(elapsed_s(traces, mechanism), prepend=0) > 0
+    later[traces.starts[:-1]] = True
+    return count_dropped(traces, traces.keep_fixes(later), "same time once rounded")
+
+
+def elapsed_s(traces: Traces, mechanism: Mechanism) -> Floats:
+    """Return each fix's time since its trip's first, as `mechanism` would release it."""
+    first_s = np.repeat(traces.time_s[traces.starts[:-1]], traces.counts)
+    return mechanism.elapsed_s(traces.time_s - first_s)
+
+
+def _fewer(
+    traces: Traces, max_records: int, thinning: Thinning, rng: np.random.Generator | None
+) -> Traces:
     check_type(traces)
     if isinstance(max_records, bool) or not isinstance(max_records, Integral) or max_records < 1:
         raise InputError(f"max_records is {max_records!r}. Give a whole number, 1 or more.")

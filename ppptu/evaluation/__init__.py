@@ -1,10 +1,12 @@
 """Metrics, which see both the true fixes and the released ones.
 
 Accuracy is in `truth`; the paper's `usefulness`, `deviation`, average `distance` and `cpd` have a
-module each; `adversary` scores stronger guesses. Fixes may be the API's GeoDataFrames.
+module each; `adversary` scores stronger guesses, and `attacks` single people out.
+Fixes may be the API's GeoDataFrames.
 """
 
 from ppptu.evaluation.adversary import ADVERSARIES, adversary_errors, guesses
+from ppptu.evaluation.attacks import place_attack, sighting_attack
 from ppptu.evaluation.cpd import (
     algorithm2,
     closed_form,
@@ -43,9 +45,11 @@ __all__ = [
     "location_delta",
     "location_epsilon",
     "observed_delta",
+    "place_attack",
     "projected_m",
     "rehearse",
     "sample_deviation",
+    "sighting_attack",
     "simulate_distances",
     "snapping_bound_m",
     "true_times_s",

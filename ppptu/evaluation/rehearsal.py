@@ -32,7 +32,7 @@ def rehearse(
     """
     if matcher not in ("path", "nearest"):
         raise InputError(f"matcher is {matcher!r}. Choose 'path' or 'nearest'.")
-    if max_records is not None:
-        traces = thin(traces, max_records=max_records, thinning=thinning, rng=rng)
+    most = max(len(traces), 1) if max_records is None else max_records
+    traces = thin(traces, max_records=most, thinning=thinning, rng=rng, mechanism=mechanism)
     released = perturb(traces, epsilon=epsilon, rng=rng, mechanism=mechanism)
     return traces, (match if matcher == "path" else snap)(released, network)

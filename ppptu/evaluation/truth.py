@@ -8,9 +8,9 @@ from scipy import stats
 
 from ppptu.evaluation.rehearsal import rehearse
 from ppptu.inputs import as_route
+from ppptu.matching.timing import interpolated_times_s
 from ppptu.readers import read_traces
 from ppptu.server import Distribution
-from ppptu.server.baselines import interpolated_times_s
 
 PERCENTILES = (50, 80, 95)
 

@@ -2,7 +2,7 @@
 
 `matcher` is the way in, and gives `matches`. It minimises the `costs` by `viterbi`, and
 `backtrack` makes a path. `placing` finds the links of a `route`. `tracks` flattens matched trips,
-and `passes` finds where they drive a route.
+and `passes` finds where they drive a route, which `timing` times.
 """
 
 from ppptu.matching.matcher import match, snap

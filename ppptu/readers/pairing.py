@@ -9,7 +9,7 @@ import numpy as np
 from ppptu._support.arrays import expand
 from ppptu._support.types import Ints
 from ppptu.errors import InputError
-from ppptu.fixes import Fixes
+from ppptu.fixes import Fixes, Released
 from ppptu.readers.released import read_released
 from ppptu.readers.traces import read_traces
 
@@ -32,8 +32,13 @@ def paired(traces: Any, guesses: Any) -> tuple[Any, Any]:
         raise InputError("There are no fixes to compare. Give at least one trip.")
     if true.geographic != guess.geographic:
         raise InputError("The true fixes and the others do not have the same kind of coordinates.")
-    alike = np.array_equal(true.starts, guess.starts) and np.array_equal(true.time_s, guess.time_s)
-    if alike and np.array_equal(true.trip_ids, guess.trip_ids):
+    shifted = isinstance(guess, Released) and guess.mechanism.hides_clock
+    timed = shifted or np.array_equal(true.time_s, guess.time_s)
+    if (
+        timed
+        and np.array_equal(true.starts, guess.starts)
+        and np.array_equal(true.trip_ids, guess.trip_ids)
+    ):
         return true, guess
 
     clock = _Clock(true, guess)

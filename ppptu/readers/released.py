@@ -62,7 +62,7 @@ def one_mechanism(names: set[str]) -> Mechanism:
 
 def released_from(rows: Rows, mechanism: Mechanism) -> Released:
     """Sort `rows` by trip and time, and remove their repeats."""
-    trips.sort_and_deduplicate(rows)
+    trips.sort_and_deduplicate(rows, public=True)
     starts = trips.starts_of(trips.changes(rows["trip"].codes))
     numbers: dict[str, Any] = {name: np.array(rows[name]) for name in NUMBERS}
     return Released(

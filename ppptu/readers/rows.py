@@ -19,6 +19,7 @@ from ppptu.readers import columns, limits, positions, sources
 from ppptu.readers.logs import Log, logs_in
 from ppptu.readers.times import read_times
 
+NOT_FIXES = "it holds route-time reports, not fixes. Only `estimate` reads those."
 _PORTO_STEP_S = 15
 _OCCUPANCY = dict.fromkeys(("true", "t", "yes", "y", "occupied", "hired", "busy"), 1.0)
 _OCCUPANCY |= dict.fromkeys(("false", "f", "no", "n", "vacant", "free", "empty"), 0.0)
@@ -109,7 +110,8 @@ def rows_of(log: Log, options: FixOptions) -> Rows:
     table = log.table
     released = not isinstance(options, TraceOptions)
     extras = _trace_columns(log, options) if isinstance(options, TraceOptions) else _epsilon(table)
-    trip, person, has_trip_ids = _ids(log, options)
+    time = _time_column(table, options)
+    trip, person, has_trip_ids = _ids(log, options, time)
     if released and not has_trip_ids and not len(person.categories) and len(table):
         if (empty := columns.find(table, "trip", options.trip_column)) is not None:
             raise InputError(
@@ -117,7 +119,7 @@ def rows_of(log: Log, options: FixOptions) -> Rows:
             )
         raise columns.missing(table, "the trip", "Name it with --trip-column.")
     groups = trip.codes.astype("int64") * (len(person.categories) + 1) + person.codes
-    time_s, clock_change = read_times(_time_column(table, options), groups, options)
+    time_s, clock_change = read_times(time, groups, options)
     arrays = {"trip": trip, "person": person, "time_s": time_s, **extras}
     rows = Rows(arrays, True, Counter(table.attrs.get("dropped", {})), {log.kind}, has_trip_ids)
 
@@ -162,7 +164,9 @@ def rows_of(log: Log, options: FixOptions) -> Rows:
     return rows
 
 
-def _ids(log: Log, options: FixOptions) -> tuple[pd.Categorical, pd.Categorical, bool]:
+def _ids(
+    log: Log, options: FixOptions, time: pd.Series
+) -> tuple[pd.Categorical, pd.Categorical, bool]:
     """Return each row's trip and person, and whether the table itself says where trips end."""
     table = log.table
 
@@ -173,8 +177,10 @@ def _ids(log: Log, options: FixOptions) -> tuple[pd.Categorical, pd.Categorical,
     trip = read(columns.find(table, "trip", options.trip_column))
     person = read(columns.find(table, "person", getattr(options, "person_column", None)))
     if trip is None and (plain := read(columns.named(table, "id"))) is not None:
-        # A column called just "id" numbers either trips or rows.
-        trip = plain if len(plain.categories) <= 0.75 * len(table) else None
+        # A column called just "id" numbers either trips or rows. A trip has several times.
+        keys = pd.DataFrame({"id": plain.codes, "person": 0 if person is None else person.codes})
+        timed = keys.assign(time=pd.factorize(time)[0])
+        trip = plain if (~keys.duplicated()).sum() <= 0.75 * (~timed.duplicated()).sum() else None
     has_trip_ids = trip is not None
     if trip is None:
         trip = columns.one_id(log.name, len(table)) if person is None else person
@@ -202,6 +208,8 @@ def _time_column(table: pd.DataFrame, options: FixOptions) -> pd.Series:
 
 
 def _epsilon(table: pd.DataFrame) -> dict[str, Floats]:
+    if columns.named(table, "listed_route") is not None:
+        raise InputError(NOT_FIXES)
     if (column := columns.find(table, "epsilon")) is None:
         raise columns.missing(
             table, "epsilon", "These are not released fixes: run `ppptu sanitize` on them first."

@@ -28,7 +28,7 @@ def read_traces(source: Any, **options: Any) -> Traces:
     with sources.about(label):
         rows = read_fixes(source, settings)
         trips.qualify_ids(rows)
-        trips.sort_and_deduplicate(rows)
+        trips.sort_and_deduplicate(rows, public=False)
         starts, trip_ids = trips.split(rows, settings, label)
         has_people = len(rows["person"].categories) > 0
         budgets = rows.arrays.get("epsilon")

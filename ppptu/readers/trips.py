@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from ppptu._support.read_options import GAP_S, TraceOptions
 from ppptu._support.types import Bools, Ints
-from ppptu.errors import InputError
+from ppptu.errors import InputError, PrivacyWarning
 from ppptu.fixes import Fixes
 from ppptu.readers.rows import Rows
 from ppptu.readers.trajectories import movingpandas, to_trajectories
@@ -48,6 +49,9 @@ def _separate(rows: Rows, by: str) -> None:
     trips, owners = np.divmod(pairs, width)
     shared = np.bincount(trips)[trips] > 1
     if by == "file" and shared.any():
+        # Exports that overlap hold one trip twice, and it must not be paid for twice.
+        codes, kept = pd.factorize(_first_copies(rows, codes, shared)[codes])
+        trips, owners = trips[kept], owners[kept]
         # A trip that one file takes up where another left it is still one trip.
         spans = pd.Series(rows["time_s"]).groupby(codes).agg(["min", "max"]).sort_values("min")
         pause_s = spans["min"] - spans["max"].groupby(trips[spans.index]).shift()
@@ -62,8 +66,22 @@ def _separate(rows: Rows, by: str) -> None:
         )
 
 
-def sort_and_deduplicate(rows: Rows) -> None:
-    """Sort by trip and time, and keep one fix for each time, whatever the order of the rows."""
+def _first_copies(rows: Rows, piece: Ints, shared: Bools) -> Ints:
+    """Return, for each file's piece of a trip, the first piece that has rows identical to its."""
+    at = np.flatnonzero(shared[piece])
+    keys = [rows["trip"].codes[at], *(rows[name][at] for name in ("time_s", "x", "y"))]
+    first = pd.Series(piece[at]).groupby(keys).transform("first")
+    links = sparse.coo_array((np.ones(len(at)), (piece[at], first)), (len(shared),) * 2)
+    group = sparse.csgraph.connected_components(links, directed=False)[1]
+    return np.unique(group, return_index=True)[1][group]
+
+
+def sort_and_deduplicate(rows: Rows, *, public: bool) -> None:
+    """Sort by trip and time, and keep one fix for each time.
+
+    Of true fixes it is the first in the file, since a choice by position would reveal it. Of
+    `public` ones it is the same whatever the order of the rows.
+    """
     del rows.arrays["file"]
     trip = rows["trip"].codes
     if (trip[1:] < trip[:-1]).any() or ((np.diff(rows["time_s"]) < 0) & ~changes(trip)[1:]).any():
@@ -73,7 +91,8 @@ def sort_and_deduplicate(rows: Rows) -> None:
         return
     tied = np.flatnonzero(repeat | np.roll(repeat, -1))
     order = np.arange(len(rows))
-    keys = [rows[name][tied] for name in ("occupied", "y", "x", "epsilon") if name in rows.arrays]
+    names = ("y", "x", "epsilon") if public else ("occupied", "epsilon")
+    keys = [rows[name][tied] for name in names if name in rows.arrays]
     order[tied] = tied[np.lexsort((*keys, np.cumsum(~repeat[tied])))]
     rows.take(order)
     later = np.flatnonzero(repeat)
@@ -114,7 +133,7 @@ def split(rows: Rows, options: TraceOptions, label: str) -> tuple[Ints, Any]:
         starts = starts_of(first)
         return starts, labels_at(rows["trip"], starts[:-1])
 
-    if not len(rows["person"].categories):  # The pieces of one log are one person's.
+    if rows.kinds == {"taxi"} and not len(rows["person"].categories):  # A file is a cab.
         rows.arrays["person"] = rows["trip"]
     rows.arrays["first"] = first | gaps
     if rule == "occupancy":
@@ -123,6 +142,12 @@ def split(rows: Rows, options: TraceOptions, label: str) -> tuple[Ints, Any]:
         rows.drop(rows["occupied"] <= 0, "vacant")
         rows.drop(rows["first"] & np.roll(rows["first"], -1), "fare of one fix")
     elif rule == "stop":
+        warnings.warn(
+            "Stops are found from true positions, so the trips' number and times reveal when "
+            "someone stood still, and no ε covers that. --split gap uses times alone.",
+            PrivacyWarning,
+            stacklevel=3,
+        )
         _drop_stops(rows, options)
     rows.check_any_left()
     starts = starts_of(rows["first"])

@@ -2,7 +2,7 @@
 
 `estimators` is the seam and `answer` what comes out. `algorithm1` and `baselines` are the paper's
 method and a simple rival, and `recommended` is ours. That asks a `model` of the whole network for
-one route's `outlook`, and `prediction` does so for many.
+one route's `outlook`, and `prediction` does so for many. `route_times` reads randomised reports.
 """
 
 from ppptu.server.algorithm1 import algorithm1

@@ -129,6 +129,8 @@ class Estimate(Answer):
     method: str = ""
     # The share of the route that some trips drove, if the estimator answers for the rest too.
     share_on_data: float | None = None
+    # How many trips drove the route, and that number's interval, if it has to be estimated.
+    drove: tuple[float, float, float] | None = None
     # Answers for some of the trips, given by position.
     _for_trips: Callable[[Ints], Answer] | None = None
 
@@ -178,6 +180,7 @@ class Estimate(Answer):
             "quantiles": {f"{p:g}": row["travel_time_s"] for p, row in table.iterrows()},
             **{k: round(v, 4) if np.isfinite(v) else None for k, v in self.reliability().items()},
             "share_on_data": self.share_on_data,
+            "drove": self.drove and dict(zip(("trips", "low", "high"), self.drove, strict=True)),
             "confidence": CONFIDENCE,
             "intervals": {f"{p:g}": [row["low_s"], row["high_s"]] for p, row in table.iterrows()},
             "trips_left_out": self.left_out,

@@ -10,11 +10,13 @@ import numpy as np
 from ppptu.errors import InputError
 from ppptu.fixes import Release
 from ppptu.matching import Matches, Route, match
+from ppptu.reports import Reports
 from ppptu.server.algorithm1 import Step
 from ppptu.server.answer import Estimate, trip_table
 from ppptu.server.baselines import interpolation, paper, unweighted
 from ppptu.server.distribution import Distribution
 from ppptu.server.recommended import recommended
+from ppptu.server.route_times import route_time
 
 # Given a `Release`. One that also has intervals, cautions or a refusal returns an `Estimate`.
 Estimator = Callable[[Any, Route], Distribution | Estimate]
@@ -54,7 +56,9 @@ def estimate_from(
     `step` is Algorithm 1's, and `timezone` the recommended one's.
     """
     estimator = as_estimator(method)
-    if estimator in (paper, unweighted):
+    if isinstance(release, Reports) and estimator is recommended:
+        estimator = route_time
+    elif estimator in (paper, unweighted):
         estimator = partial(estimator, step=step)  # type: ignore[call-arg]
     elif estimator is recommended:
         estimator = partial(recommended, timezone=timezone)

@@ -1,12 +1,14 @@
 """Studies: the method run many times, as cached sweeps that resume and can use a cluster.
 
 `score` and `choose_epsilon` work on any data, and `yardstick` draws random routes to test on.
+`audit` tests a guarantee.
 `Experiment` is the paper's procedure, `paper` holds its printed numbers, `claims` sets ours beside
 them, and `summaries` makes the notebooks' tables.
 """
 
 from ppptu.study import adversaries, claims, decoys, intervals, paper, summaries, yardstick
 from ppptu.study.advice import choose_epsilon
+from ppptu.study.audits import audit
 from ppptu.study.experiment import Experiment, paper_experiments
 from ppptu.study.scenarios import load_own, load_prepared
 from ppptu.study.scoring import score
@@ -17,6 +19,7 @@ __all__ = [
     "VERDICTS",
     "Experiment",
     "adversaries",
+    "audit",
     "choose_epsilon",
     "claims",
     "decoys",

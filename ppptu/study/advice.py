@@ -20,10 +20,10 @@ from ppptu.evaluation.adversary import least_distance_m
 from ppptu.fixes import Traces
 from ppptu.matching.matcher import positions_m
 from ppptu.matching.route import Route
+from ppptu.matching.timing import interpolated_times_s
 from ppptu.readers import read_traces
 from ppptu.server import Estimator, estimate_from
 from ppptu.server.answer import ENOUGH_PASSES
-from ppptu.server.baselines import interpolated_times_s
 from ppptu.server.distribution import Distribution
 from ppptu.study.scenarios import key_of
 from ppptu.study.sweep import rng_for, sweep

@@ -19,10 +19,10 @@ from ppptu.evaluation.truth import as_distribution
 from ppptu.fixes import Traces
 from ppptu.inputs import as_network, as_route
 from ppptu.matching import Route
+from ppptu.matching.timing import interpolated_times_s
 from ppptu.mechanisms import Mechanism, as_mechanism
 from ppptu.readers import read_traces
 from ppptu.server import Distribution, Estimator, estimate_from
-from ppptu.server.baselines import interpolated_times_s
 from ppptu.server.estimators import as_estimator, name_of
 from ppptu.study.scenarios import key_of
 from ppptu.study.sweep import rng_for, sweep

@@ -26,11 +26,11 @@ from ppptu.fixes import Traces
 from ppptu.matching import Matches, Route
 from ppptu.matching.matcher import TOP_SPEED_MPS
 from ppptu.matching.placing import Course
+from ppptu.matching.timing import interpolated_times_s
 from ppptu.matching.tracks import ALONG, TIME, Tracks, tracks_of
 from ppptu.roads import Network
 from ppptu.server import Distribution, algorithm1, model_of
 from ppptu.server.band import Band, bootstrap
-from ppptu.server.baselines import interpolated_times_s
 from ppptu.server.clock import hour_of_week
 from ppptu.server.recommended import Judged
 from ppptu.study.scenarios import network_of

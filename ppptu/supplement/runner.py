@@ -7,14 +7,16 @@ import re
 import shutil
 import sys
 import tempfile
+import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ppptu._support import locations
+from ppptu._support.cache import folder as cache_folder
 from ppptu._support.files import protect_inputs, write_text
-from ppptu.errors import InputError
+from ppptu.errors import InputError, PrivacyWarning
 from ppptu.supplement import catalogue, manifest, parameters
 from ppptu.supplement.kinds import Located
 
@@ -51,7 +53,7 @@ def reproduce(
     values = {stem: run.load(stem, quick=quick) for stem in stems}
     inputs = [path for stem in stems for path in _paths(values[stem])]
     _check_out_dir(out, stems, [*inputs, *map(Path, run.files.values())])
-    cache = Path(os.environ.get("PPPTU_CACHE") or out / "cache").absolute()
+    cache = _cache_outside(out)
     environment = {
         "PPPTU_DATA": str(data),
         "PPPTU_CACHE": str(cache),
@@ -90,6 +92,20 @@ def reproduce(
             if any(map(manifest.read_record, out.iterdir())):
                 site.build(out)
     return out / "index.html"
+
+
+def _cache_outside(out: Path) -> Path:
+    """Return the cache, which holds true traces, and so must not be published with `out`."""
+    cache = cache_folder()
+    if cache.resolve().is_relative_to(out.resolve()):
+        raise InputError(
+            f"The cache {cache} holds true traces, and lies inside {out}, which is for publishing. "
+            "Set PPPTU_CACHE to another folder, or choose another --out."
+        )
+    if (out / "cache").is_dir():
+        message = f"{out / 'cache'} is not used, and may hold true traces. Delete it."
+        warnings.warn(message, PrivacyWarning, stacklevel=3)
+    return cache
 
 
 def _check_out_dir(out: Path, stems: list[str], inputs: list[Path]) -> None:

@@ -3,9 +3,9 @@ import pytest
 
 from ppptu.matching.matcher import match
 from ppptu.matching.passes import ENTER, FROM, LEAVE, TO, find_passes
+from ppptu.matching.timing import interpolated_times_s
 from ppptu.matching.tracks import tracks_of
 from ppptu.server import recommended
-from ppptu.server.baselines import interpolated_times_s
 
 
 @pytest.fixture(scope="module")

@@ -37,7 +37,8 @@ def test_a_run_writes_a_true_and_portable_supplement(add_notebook, tmp_path, mon
     (tmp_path / "kernels/python3/kernel.json").write_text(json.dumps(spec))
     monkeypatch.setenv("JUPYTER_PATH", str(tmp_path))
     monkeypatch.delenv("PPPTU_CACHE")
-    expected = [sys.prefix, str(data), str(out / "cache"), "a-scheduler", label, (1.0, 2.0)]
+    monkeypatch.setenv("XDG_CACHE_HOME", str(data))
+    expected = [sys.prefix, str(data), str(data / "ppptu/cache"), "a-scheduler", label, (1.0, 2.0)]
     (tmp_path / "expected.txt").write_text(repr(expected), encoding="utf-8")
     add_notebook(
         "01_road",

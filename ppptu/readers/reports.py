@@ -1,0 +1,88 @@
+"""Read and write the file of route-time reports."""
+
+import os
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ppptu._support.csv_files import write_csv
+from ppptu._support.read_options import FixOptions
+from ppptu._support.types import Floats
+from ppptu.errors import InputError
+from ppptu.fixes import Released
+from ppptu.readers import columns, sources
+from ppptu.readers.logs import logs_in
+from ppptu.readers.released import read_released
+from ppptu.readers.rows import NOT_FIXES
+from ppptu.reports import MARKS, Randomiser, Reports
+
+_COLUMNS = ("trip_id", "local_epsilon", "routes", "key", "answer", "listed_route")
+_MOST_ROUTES = 10**6
+
+
+def read_release(source: Any, **options: Any) -> Released | Reports:
+    """Read whatever `sanitize` made: released fixes, or route-time reports."""
+    if isinstance(source, Reports):
+        return source
+    try:
+        return read_released(source, **options)
+    except InputError as error:
+        if not str(error).endswith(NOT_FIXES):
+            raise
+    with sources.about(sources.label_of(source)):
+        tables = [log.table for log in logs_in(source, FixOptions.of(options))]
+        dropped = sum((Counter(table.attrs.get("dropped", {})) for table in tables), Counter[str]())
+        picked = [{name: columns.find(each, "", name) for name in _COLUMNS} for each in tables]
+        return _reports(pd.concat(map(pd.DataFrame, picked), ignore_index=True), dropped)
+
+
+def _reports(table: pd.DataFrame, dropped: Counter[str]) -> Reports:
+    numbers = pd.DataFrame(
+        {name: columns.numbers(table[name], small=True) for name in _COLUMNS[1:5]}
+    )
+    settings = numbers[["local_epsilon", "routes"]].dropna().drop_duplicates()
+    if len(settings) != 1 or not 1 <= settings.iat[0, 1] <= _MOST_ROUTES:
+        raise InputError("its reports do not have one local_epsilon and one number of routes.")
+    randomiser = Randomiser(float(settings.iat[0, 0]), int(settings.iat[0, 1]))
+    ids = columns.text(table["trip_id"])
+    legible = (numbers[["key", "answer"]] % 1 == 0).all(axis=1) & (ids != "")
+    legible &= numbers["answer"].between(0, randomiser.answers - 1) & (numbers["key"] >= 0)
+    kept = legible & ~ids.where(legible).duplicated()
+    dropped.update({"no readable report": int((~legible).sum())})
+    dropped.update({"repeated trip": int((legible & ~kept).sum())})
+    if not kept.any():
+        raise InputError("it has no readable report. Export it again.")
+    return Reports(
+        trip_ids=ids[kept].to_numpy(object),
+        key=numbers["key"][kept].to_numpy(np.int64),
+        answer=numbers["answer"][kept].to_numpy(np.int64),
+        randomiser=randomiser,
+        listed=_listed(columns.text(table["listed_route"][kept]).unique(), randomiser.routes),
+        dropped=dict(+dropped),
+    )
+
+
+def _listed(entries: Any, routes: int) -> Floats:
+    listed = np.full((routes, 1 + 2 * len(MARKS)), np.nan)
+    for entry in entries:
+        try:
+            number, *values = entry.split()
+            row, known = np.array(values, float).reshape(listed.shape[1]), listed[int(number)]
+        except (ValueError, IndexError) as error:
+            raise InputError(f"its listed_route {entry[:40]!r} is damaged.") from error
+        if np.isfinite(known[0]) and not np.array_equal(known, row):
+            raise InputError("it mixes reports on different lists of routes. Read each alone.")
+        known[:] = row
+    if np.isnan(listed[:, 0]).all():
+        raise InputError("its column listed_route names no route.")
+    return listed
+
+
+def write_reports(reports: Reports, path: str | os.PathLike[str]) -> None:
+    """Write a CSV with a row for each trip."""
+    if Path(path).suffix.lower() != ".csv":
+        raise InputError(f"Cannot write {path}: end its name with .csv.")
+    write_csv(reports.to_table(), Path(path))

@@ -1,0 +1,88 @@
+"""Test a guarantee from outside, by trying to tell two trips apart from what `sanitize` gives.
+
+Each trip is released many times. Half of the releases choose a statistic and a threshold. On the
+other half, Clopper–Pearson bounds on how often each trip passes it give, at that confidence,
+
+    the true log-ratio ≥ log(lower bound for one / upper bound for the other).
+
+An audit can show that a guarantee is false, but never that it is true (Jagielski et al. 2020).
+"""
+
+import warnings
+from dataclasses import replace
+from itertools import product
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from ppptu import api
+from ppptu._support.types import Floats
+from ppptu.errors import InputError, PrivacyWarning
+from ppptu.fixes import Released, Traces
+from ppptu.readers import read_release, read_traces
+from ppptu.reports import Reports
+
+_LEVELS = special.expit(np.linspace(-8, 8, 65))
+
+
+def audit(
+    first: Any, second: Any, *, copies: int = 20_000, confidence: float = 0.99, **options: Any
+) -> float:
+    """Return a lower bound on the log of how much likelier some release is from one of two trips.
+
+    `first` and `second` are traces of one trip each, and `options` go to `ppptu.sanitize`. The
+    guarantee is broken if this exceeds what it states: ε·d for fixes, and ε for route times.
+    """
+    pair = [read_traces(each) for each in (first, second)]
+    if any(each.n_trips != 1 for each in pair) or copies < 2 or not 0 < confidence < 1:
+        raise InputError("An audit takes two single trips, 2 or more copies, and a confidence.")
+    seed, sent = options.pop("seed", None), []
+    for number, trip in enumerate(pair):
+        many = replace(trip.take_trips(np.zeros(copies, int)), trip_ids=np.arange(copies))
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", PrivacyWarning)
+            warnings.filterwarnings("ignore", "No trip drove")
+            table = api.sanitize(many, seed=None if seed is None else 2 * seed + number, **options)
+        sent.append(read_release(table))
+    half, alpha = copies // 2, (1 - confidence) / 2
+    found = [_statistics(each, sent, pair, half) for each in sent]
+    tests = []
+    for (a, b), sign, k in product((found, found[::-1]), (1, -1), range(len(found[0]))):
+        a_values, b_values = sign * a[k], sign * b[k]
+        cuts = np.quantile(np.r_[a_values[:half], b_values[:half]], _LEVELS, method="lower")
+        bounds = _bounds(a_values[:half], b_values[:half], cuts, alpha)
+        tests.append((bounds.max(), a_values[half:], b_values[half:], cuts[[bounds.argmax()]]))
+    return max(float(_bounds(*max(tests, key=lambda test: test[0])[1:], alpha)[0]), 0.0)
+
+
+def _bounds(a: Floats, b: Floats, cuts: Floats, alpha: float) -> Floats:
+    over_a, over_b = (len(each) - np.searchsorted(np.sort(each), cuts) for each in (a, b))
+    low = np.nan_to_num(special.betaincinv(over_a, len(a) - over_a + 1, alpha))
+    high = np.nan_to_num(special.betaincinv(over_b + 1, len(b) - over_b, 1 - alpha), nan=1)
+    return np.log(np.maximum(low, 1e-300) / high)
+
+
+def _statistics(release: Released | Reports, both: list[Any], pair: list[Traces], half: int) -> Any:
+    """Return a row for each statistic, which has a value for each released trip."""
+    if isinstance(release, Reports):
+        symbols = np.arange(release.randomiser.symbols)
+        a, b = (
+            replace(each, key=each.key[:half], answer=each.answer[:half]).supports(symbols)
+            for each in both
+        )
+        telling = np.argsort(a.mean(axis=0) - b.mean(axis=0))[[0, -1]]
+        return [release.supports(telling) @ np.array([-1.0, 1.0])]
+    first, last = release.starts[:-1], release.starts[1:] - 1
+    time_s, east = release.time_s, np.cos(np.radians(pair[0].y[0])) if release.geographic else 1
+    # The true fix behind a released one is taken to be that of the same time into the trip.
+    elapsed_s, away = time_s - np.repeat(time_s[first], release.counts), []
+    for true in pair:
+        x, y = (
+            np.interp(elapsed_s, true.time_s - true.time_s[0], axis) for axis in (true.x, true.y)
+        )
+        away.append(np.hypot(east * (release.x - x), release.y - y))
+    # These three are the likelihood ratios of planar Laplace, Gaussian and whole-trip noise.
+    ratios = [np.add.reduceat(away[0] ** power - away[1] ** power, first) for power in (1, 2)]
+    ratios.append(np.subtract(*(np.maximum.reduceat(each, first) for each in away)))
+    return [*ratios, time_s[first], time_s[first] % 1, elapsed_s[last], 1.0 * release.counts]
