@@ -7,8 +7,8 @@ that a study can pair true fixes with noisy ones. All take `Traces`; `ppptu.sani
 
 from ppptu.device.budget import person_totals
 from ppptu.device.noise import perturb
-from ppptu.device.route_times import report
+from ppptu.device.route_times import report, time_routes
 from ppptu.device.sanitizer import release
 from ppptu.device.thinning import thin
 
-__all__ = ["person_totals", "perturb", "release", "report", "thin"]
+__all__ = ["person_totals", "perturb", "release", "report", "thin", "time_routes"]

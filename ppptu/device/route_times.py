@@ -2,12 +2,15 @@
 
 import warnings
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
+import pandas as pd
 import shapely
 
 from ppptu._support.randomness import Randomness
-from ppptu._support.types import Floats, Ints
+from ppptu._support.types import Floats
 from ppptu.device.noise import perturb
 from ppptu.device.sanitizer import generator, random_ids, validated
 from ppptu.errors import PrivacyWarning
@@ -16,6 +19,8 @@ from ppptu.matching import Route, match
 from ppptu.matching.timing import interpolated_times_s
 from ppptu.matching.tracks import tracks_of
 from ppptu.reports import BINS, MARKS, Randomiser, Reports, edges_s
+
+_PASS = ("trip", "route", "travel_time_s")
 
 
 def report(
@@ -26,39 +31,46 @@ def report(
     `routes` lie on one network. A trip that made several whole passes answers for one, at random.
     Randomness comes from the operating system, unless there is a `seed`.
     """
-    randomiser = Randomiser(local_epsilon, len(routes))
+    Randomiser(local_epsilon, len(routes))  # A bad budget should not have to wait for the matching.
     rng, traces = generator(seed), validated(traces)
     if traces.trip_epsilon is not None:
         message = "The trips' own budgets are per metre, so route times do not apply them."
         warnings.warn(message, PrivacyWarning, stacklevel=2)
-    symbol = _symbols(traces, routes, Randomness(rng))
-    if not symbol.any():
+    timed = time_routes(traces, routes)
+    if timed.passes.empty:
         message = "No trip drove a whole route of the list. Check the roads, and the directions."
         warnings.warn(message, stacklevel=2)
-    key, answer = randomiser.draw(symbol, Randomness(rng))
-    order = np.argsort(ids := random_ids(traces.n_trips, rng))
-    return Reports(
-        trip_ids=ids[order],
-        key=key[order],
-        answer=answer[order],
-        randomiser=randomiser,
-        listed=np.array([_entry(route) for route in routes]),
-        dropped=dict(traces.dropped),
-    )
+    return replace(timed.send(local_epsilon, rng), dropped=dict(traces.dropped))
 
 
-def _symbols(traces: Traces, routes: Sequence[Route], rng: Randomness) -> Ints:
+@dataclass(frozen=True, eq=False)
+class Timed:
+    """The true `passes` of so many `trips`: each one's `trip`, `route` and `travel_time_s`."""
+
+    passes: pd.DataFrame
+    trips: int
+    listed: Floats
+
+    def send(self, local_epsilon: float, rng: np.random.Generator | None = None) -> Reports:
+        """Randomise one answer for each trip. Each call spends the budget again."""
+        randomiser, draws = Randomiser(local_epsilon, len(self.listed)), Randomness(rng)
+        shuffled = self.passes.iloc[np.argsort(draws.uniform(size=len(self.passes)))]
+        trip, route, time_s = (shuffled.drop_duplicates("trip")[name].to_numpy() for name in _PASS)
+        symbol = np.zeros(self.trips, np.int64)
+        bins = np.searchsorted(edges_s(1.0)[1:-1], time_s / self.listed[route, 0])
+        symbol[trip] = 1 + BINS * route + bins
+        key, answer = randomiser.draw(symbol, draws)
+        order = np.argsort(ids := random_ids(self.trips, rng))
+        sent: dict[str, Any] = {"trip_ids": ids[order], "key": key[order], "answer": answer[order]}
+        return Reports(randomiser=randomiser, listed=self.listed, **sent)
+
+
+def time_routes(traces: Traces, routes: Sequence[Route]) -> Timed:
+    """Match the true traces, and time their whole passes. Nothing here may leave a device."""
     tracks = tracks_of(match(perturb(traces, epsilon=np.inf), routes[0].network))
-    passes = []
-    for number, route in enumerate(routes):
-        times_s = interpolated_times_s(tracks, route)
-        bins = np.searchsorted(edges_s(_entry(route)[0])[1:-1], times_s)
-        passes.append([times_s.index, 1 + BINS * number + bins])
-    trip, symbol = np.hstack(passes).astype(np.int64)
-    order, chosen = np.argsort(rng.uniform(size=len(trip))), np.zeros(traces.n_trips, np.int64)
-    trips, first = np.unique(trip[order], return_index=True)
-    chosen[trips] = symbol[order][first]
-    return chosen
+    times_s = {number: interpolated_times_s(tracks, route) for number, route in enumerate(routes)}
+    passes = pd.concat(times_s, names=["route", "trip"]).reset_index()
+    return Timed(passes, traces.n_trips, np.array([_entry(route) for route in routes]))
 
 
 def _entry(route: Route) -> Floats:

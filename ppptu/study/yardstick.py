@@ -28,6 +28,7 @@ from ppptu.matching.matcher import TOP_SPEED_MPS
 from ppptu.matching.placing import Course
 from ppptu.matching.timing import interpolated_times_s
 from ppptu.matching.tracks import ALONG, TIME, Tracks, tracks_of
+from ppptu.mechanisms import Mechanism
 from ppptu.roads import Network
 from ppptu.server import Distribution, algorithm1, model_of
 from ppptu.server.band import Band, bootstrap
@@ -103,9 +104,15 @@ def stretches(name: CityName, half: Half, *, routes: int, seed: int = 1) -> Ques
 
 
 def answers(
-    questions: Questions, epsilons: Iterable[float], *, max_records: int = 10, seed: int = 1
+    questions: Questions,
+    epsilons: Iterable[float],
+    *,
+    max_records: int = 10,
+    mechanism: Mechanism | None = None,
+    rivals: bool = True,
+    seed: int = 1,
 ) -> pd.DataFrame:
-    """Release the trips at each ε, and put every question to three estimators.
+    """Release the trips at each ε, and ask the recommended estimator and its two `rivals`.
 
     Return a row for each `epsilon`, `route` and `estimator`, with the route's `length_m` and true
     `passes`. The rest are NaN if it was not `answered`:
@@ -114,32 +121,27 @@ def answers(
     - `within`: the share of true times from p10 to p90; and `ratio`, which is p90 / p10
     - `covered`: the share of the 90% intervals of p20, p50, p80 and p95 that hold the true ones
     """
-    runs = sweep(_answers, questions, epsilons, max_records=max_records, seed=seed)
+    how = {"max_records": max_records, "mechanism": mechanism, "rivals": rivals, "seed": seed}
+    runs = sweep(_answers, questions, epsilons, 1, **how)
     tables = {epsilon: table for (epsilon, _), table in runs.items()}
     return pd.concat(tables, names=["epsilon", "row"]).droplevel("row").reset_index()
 
 
-def released(
-    questions: Questions, epsilon: float, *, max_records: int = 10, seed: int = 1
-) -> Matches:
-    """Return the matched trips that `answers` uses."""
-    how: dict[str, Any] = {"rng": rng_for(seed, "yardstick"), "max_records": max_records}
+def released(questions: Questions, epsilon: float, *, seed: int = 1, **options: Any) -> Matches:
+    """Return the matched trips that `answers` uses, given its `max_records` and `mechanism`."""
+    how = {"rng": rng_for(seed, "yardstick"), "max_records": 10} | options
     return rehearse(questions.traces, questions.network, epsilon, **how)[1]
 
 
-def _answers(questions: Questions, epsilon: float, _repeat: int, **options: int) -> pd.DataFrame:
+def _answers(
+    questions: Questions, epsilon: float, _repeat: int, *, rivals: bool, **options: Any
+) -> pd.DataFrame:
     matches, zone, rows = released(questions, epsilon, **options), questions.city.timezone, []
     model, tracks = model_of(matches, zone), tracks_of(matches)
     hours = None if questions.depart_s is None else hour_of_week(questions.depart_s, zone)
     for number, (route, true_s) in enumerate(zip(questions.routes, questions.times_s, strict=True)):
-        # Only the trips with a fix on the route matter to Algorithm 1.
-        seen = matches.released.trip_index[np.isin(matches.link, route.links)]
-        trips = algorithm1(matches.take_trips(np.unique(seen)), route).query("usable")
-        rivals = {
-            "Algorithm 1, weighted": Distribution(trips["travel_time_s"], trips["weight"]),
-            "interpolation": Distribution(interpolated_times_s(tracks, route)),
-        }
-        found = {name: (law, partial(bootstrap, law)) for name, law in rivals.items()}
+        laws = _rivals(matches, tracks, route) if rivals else {}
+        found = {name: (law, partial(bootstrap, law)) for name, law in laws.items()}
         found["recommended"] = Distribution([]), partial(bootstrap, Distribution([]))
         if outlook := (judged := Judged(model, route)).outlook:
             forecast = outlook.overall() if hours is None else outlook.at(hours[number])
@@ -152,9 +154,19 @@ def _answers(questions: Questions, epsilon: float, _repeat: int, **options: int)
     return pd.DataFrame(rows)
 
 
+def _rivals(matches: Matches, tracks: Tracks, route: Route) -> dict[str, Distribution]:
+    # Only the trips with a fix on the route matter to Algorithm 1.
+    seen = matches.released.trip_index[np.isin(matches.link, route.links)]
+    trips = algorithm1(matches.take_trips(np.unique(seen)), route).query("usable")
+    return {
+        "Algorithm 1, weighted": Distribution(trips["travel_time_s"], trips["weight"]),
+        "interpolation": Distribution(interpolated_times_s(tracks, route)),
+    }
+
+
 def _scored(law: Distribution, band: Callable[[], Band], true_s: Floats) -> dict[str, Any]:
     if not len(law):
-        return {"answered": False}
+        return {"answered": False, "error": np.nan}
     low_s, median_s, high_s = law.quantile([0.1, 0.5, 0.9])
     scores = {"answered": True, "error": abs(median_s / true_s[0] - 1), "crps": crps(law, true_s)}
     scores |= {"within": np.mean((low_s <= true_s) & (true_s <= high_s)), "ratio": high_s / low_s}
