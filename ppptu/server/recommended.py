@@ -18,12 +18,12 @@ _FEWEST_TRIPS = 3
 _DRIVEN = 3
 # The doubt in the log of the whole law's position, past which it is rough, and then worthless.
 _ROUGH, _HOPELESS = 0.1, 0.33
-# Where the noise is this many times the trips' own span, their paths are guesses.
-_SWAMPED = 1.5
+# Where the noise is this many times the trips' own span, their paths are rough, and then guesses.
+_BLURRED, _SWAMPED = 1.0, 1.5
 _CAUSES = {
     "trips": ("Too few trips", "few trips drove this route or roads like it. Release more."),
     "fixes": ("Too few fixes", "the route is short beside the gaps between fixes. Release more."),
-    "noise": ("Too much noise", "trips cannot be followed through it. Use a larger ε."),
+    "noise": ("Too much noise", "the noise hides where trips went. Use a larger ε."),
 }
 
 
@@ -97,6 +97,8 @@ class Judged:
             "than it takes. A trip may have gone another way between them.": step_s
             > forecast.typical_s,
             f"Rough: {cause}": doubt > _ROUGH,
+            "The noise is larger than the trips, so the answer may lie far outside its "
+            "interval.": model.noise_m > _BLURRED * model.span_m,
         }
         return None, tuple(text for text, applies in cautions.items() if applies)
 
