@@ -10,7 +10,7 @@ Whole-trip noise draws all n moves at once, with
 
     density ∝ exp(−ε·maxᵢ‖zᵢ‖),    variance (2n + 1)(2n + 2) / (2ε)² on each axis.
 
-docs/sanitizer.md argues each guarantee.
+docs/mechanisms.md argues each guarantee.
 """
 
 import ast

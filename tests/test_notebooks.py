@@ -3,6 +3,7 @@
 import ast
 import csv
 import json
+import os
 import re
 import shutil
 import subprocess
@@ -88,6 +89,8 @@ def test_outputs_are_unchanged(stem, tmp_path):
             f"{stem} was committed {' and '.join(reasons)}, unlike here; it passed a quick run on "
             "the data or stand-in at hand, but its outputs were not compared"
         )
+    if about.get("long") and not os.environ.get("PPPTU_LONG"):
+        pytest.skip(f"{stem} takes minutes: set PPPTU_LONG=1 to compare its outputs")
     done = nbval(NOTEBOOKS[stem])
     assert done.returncode == 0, done.stdout + done.stderr
 

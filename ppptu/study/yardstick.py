@@ -129,7 +129,7 @@ def answers(
 
 def released(questions: Questions, epsilon: float, *, seed: int = 1, **options: Any) -> Matches:
     """Return the matched trips that `answers` uses, given its `max_records` and `mechanism`."""
-    how = {"rng": rng_for(seed, "yardstick"), "max_records": 10} | options
+    how: dict[str, Any] = {"rng": rng_for(seed, "yardstick"), "max_records": 10} | options
     return rehearse(questions.traces, questions.network, epsilon, **how)[1]
 
 
