@@ -96,7 +96,8 @@ def sort_and_deduplicate(rows: Rows, *, public: bool) -> None:
     order[tied] = tied[np.lexsort((*keys, np.cumsum(~repeat[tied])))]
     rows.take(order)
     later = np.flatnonzero(repeat)
-    apart = np.hypot(*(rows[axis][later] - rows[axis][later - 1] for axis in "xy"))
+    kept = np.maximum.accumulate(np.where(repeat[tied], 0, tied))[repeat[tied]]
+    apart = np.hypot(*(rows[axis][later] - rows[axis][kept] for axis in "xy"))
     far = apart * (_METRES_PER_DEGREE if rows.geographic else 1) > _TWO_PLACES_M
     if not rows.has_trip_ids and far.sum() > 0.2 * len(rows):
         raise InputError(

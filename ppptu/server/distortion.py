@@ -30,6 +30,8 @@ _REPLAYED_TRIPS, _MOST_REPLAYS_OF_ONE = 2000, 8
 _SHORTEST_S = 10.0
 # A slowing within this many standard errors of none is taken for none.
 _SURE_ERRORS = 2.5
+# How much the map alone may slow trips, with no noise.
+_MAP_ERROR = 0.02
 
 
 class Slowing(NamedTuple):
@@ -75,14 +77,17 @@ def slowing(sample: Sample, field: Field, network: Network) -> Slowing:
         total_by(expand(np.diff(tracks.path_starts))[0], tracks.to_m - tracks.from_m, trips) + 1
     )
     pace_spm = float(np.median(np.abs(np.diff(sample.ends(SMOOTHED), axis=0)) / driven_m) + 1e-9)
-    if not (weight @ real > 0 and weight @ fitted > 0):
-        # With under four fixes there is no telling. It may be as large as the noise in a trip.
-        return Slowing(0.0, np.sqrt(3) * tracks.fixes[:, SCALE].mean() / driven_m.mean(), pace_spm)
+    # It may be as large as the noise in a trip, and however wild some fixes are, not much larger.
+    most = np.sqrt(3) * tracks.fixes[:, SCALE].mean() / driven_m.mean()
+    if not (
+        weight @ real > 0 and weight @ fitted > 0
+    ):  # With under four fixes there is no telling.
+        return Slowing(0.0, most, pace_spm)
     ratio = weight @ real / (weight @ fitted)
     seen = float(np.log(ratio)) / 2
     error = float(np.linalg.norm(weight * (real - ratio * fitted)) / (2 * weight @ real))
     believed = max(1 - (_SURE_ERRORS * error / (abs(seen) + 1e-12)) ** 2, 0)
-    return Slowing(believed * seen, error, pace_spm)
+    return Slowing(believed * seen, min(error, most + _MAP_ERROR), pace_spm)
 
 
 def span_m(tracks: Tracks) -> float:

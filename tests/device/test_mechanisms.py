@@ -75,7 +75,9 @@ def test_a_bad_clock_is_refused(settings):
     ],
 )
 def test_an_audit_comes_near_the_stated_bound_and_not_past_it(mechanism, other, stated):
-    found = audit(trip(), trip(**other), copies=8000, epsilon=0.1, mechanism=mechanism, seed=1)
+    found = audit(
+        trip(fixes=2), trip(fixes=2, **other), copies=8000, epsilon=0.1, mechanism=mechanism, seed=1
+    )
     assert 0.3 * stated < found <= stated
 
 

@@ -46,8 +46,10 @@ def test_rows_are_kept_or_counted_in_any_order(good, bad, split, random):
     assert len(traces) == len({row[:2] for row in good})
     assert len(traces) + sum(traces.dropped.values()) == len(rows)
     assert (np.diff(traces.time_s)[np.diff(traces.trip_index) == 0] > 0).all()
-    random.shuffle(rows)
-    assert as_set(read_traces(pd.DataFrame(rows, columns=COLUMNS), split=split)) == as_set(traces)
+    # Only among fixes of one time does the order matter.
+    firsts = list({row[:2]: row for row in reversed(good)}.values()) + bad
+    random.shuffle(firsts)
+    assert as_set(read_traces(pd.DataFrame(firsts, columns=COLUMNS), split=split)) == as_set(traces)
     again = read_traces(traces.to_geodataframe())
     pd.testing.assert_frame_equal(again.to_table(), traces.to_table(), check_exact=True)
     assert again.dropped == traces.dropped

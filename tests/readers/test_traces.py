@@ -246,6 +246,7 @@ def test_split_by_occupancy():
     assert traces.dropped == {"vacant": 2, "fare of one fix": 1}
 
 
+@pytest.mark.filterwarnings("ignore:Stops are found")
 @pytest.mark.parametrize(("names", "metre"), [(("x", "y"), 1), (("lon", "lat"), 1 / 111_320)])
 def test_split_by_stop(names, metre):
     along = np.array([1, 500, 1000, *[1500] * 8, 2000, 2500]) * metre

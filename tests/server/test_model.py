@@ -137,3 +137,12 @@ def test_matching_again_keeps_each_trip_in_its_place(traffic, town, monkeypatch)
     assert np.array_equal(after.starts, before.starts)
     assert 7 not in after.drivers
     assert np.array_equal(np.unique(after.drivers), np.unique(before.drivers))
+
+
+def test_one_freak_trip_does_not_put_all_the_rest_in_doubt(road, released_of):
+    steady = [(x, 0) for x in np.linspace(-200, 2200, 10)]
+    freak = [(0, 0), (0, 0), (5, 0), (5, 0), (5, 0), (9000, 0), (10, 0), (10, 0)]
+    answer = estimate(released_of(*[steady] * 40, freak), road)
+    assert answer.distribution.quantile(0.5) == pytest.approx(150, rel=0.02)
+    assert model_of(answer.release).slowing.error <= 0.02
+    assert (answer.refusal, answer.cautions) == (None, ())
