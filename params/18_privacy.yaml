@@ -1,6 +1,7 @@
-epsilons: [0.3, 0.1, 0.03]  # per metre and per trip: the paper's choice, and two stronger
-shift_s: 1800.0  # long beside a minute, and short beside a rush hour
-shift_days: 3.0  # about half of the days that are released
+epsilons: [0.3, 0.15, 0.03]  # per metre and per trip: the paper's choice, and two stronger
+# These two, and 0.15 above, were chosen among six settings on the taxis' tuning half.
+shift_s: 3600.0  # long beside a minute, and short beside a rush hour
+shift_days: 30.0  # longer than the collection, which hides the date
 trips: 25000  # as in the test of any route
 later_routes: 300  # measures a difference in error to about half a point
 stretches: 60  # of which those with 30 true passes are scored
