@@ -134,8 +134,6 @@ def split(rows: Rows, options: TraceOptions, label: str) -> tuple[Ints, Any]:
         starts = starts_of(first)
         return starts, labels_at(rows["trip"], starts[:-1])
 
-    if rows.kinds == {"taxi"} and not len(rows["person"].categories):  # A file is a cab.
-        rows.arrays["person"] = rows["trip"]
     rows.arrays["first"] = first | gaps
     if rule == "occupancy":
         rows.arrays["first"] |= changes(rows["occupied"] > 0)

@@ -51,7 +51,8 @@ def audit(
     for (a, b), sign, k in product((found, found[::-1]), (1, -1), range(len(found[0]))):
         a_values, b_values = sign * a[k], sign * b[k]
         cuts = np.quantile(np.r_[a_values[:half], b_values[:half]], _LEVELS, method="lower")
-        bounds = _bounds(a_values[:half], b_values[:half], cuts, alpha)
+        # Stricter, or the best of so many tests would be a fluke in some tail.
+        bounds = _bounds(a_values[:half], b_values[:half], cuts, alpha / 1000)
         tests.append((bounds.max(), a_values[half:], b_values[half:], cuts[[bounds.argmax()]]))
     return max(float(_bounds(*max(tests, key=lambda test: test[0])[1:], alpha)[0]), 0.0)
 

@@ -78,7 +78,7 @@ def test_an_audit_comes_near_the_stated_bound_and_not_past_it(mechanism, other, 
     found = audit(
         trip(fixes=2), trip(fixes=2, **other), copies=8000, epsilon=0.1, mechanism=mechanism, seed=1
     )
-    assert 0.3 * stated < found <= stated
+    assert 0.2 * stated < found <= stated
 
 
 def test_an_audit_catches_a_budget_that_is_not_split():
