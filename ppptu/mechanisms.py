@@ -231,6 +231,10 @@ def as_mechanism(given: Any) -> Mechanism:
     if not isinstance(given, str):
         raise InputError(f"mechanism is {given!r}. Give an instance of a subclass of Mechanism.")
     name, bracket, settings = given.strip().partition("(")
+    if name == "route-time":
+        raise InputError(
+            "route-time sends no fixes, so it has no noise to add or attack. Give it to `sanitize`."
+        )
     if name not in _DEFINED:
         raise InputError(
             f"the mechanism {name!r} is not defined here, so its noise is unknown. The built-in "

@@ -1,10 +1,12 @@
 """What each command does. Each imports only what it needs, to start quickly."""
 
+import math
 import os
 import warnings
 from argparse import Namespace
 from collections.abc import Mapping
 from contextlib import ExitStack
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -71,7 +73,8 @@ def _send_fixes(args: Namespace) -> None:
     suffix_of(args.out)
     mechanism = as_mechanism(args.mechanism)
     if clock := {name: vars(args)[name] for name in _CLOCK if vars(args)[name] is not None}:
-        mechanism = HiddenClock(mechanism, **{"shift_s": 0} | clock)
+        hidden = mechanism if isinstance(mechanism, HiddenClock) else HiddenClock(mechanism, 0)
+        mechanism = replace(hidden, **clock)
     options = _options(args, "traces")
     traces = read_traces(args.traces, **options)
     if args.epsilon is None and traces.trip_epsilon is None:
@@ -105,9 +108,8 @@ def _send_fixes(args: Namespace) -> None:
         f"Released {_count(len(released), 'fix', 'fixes')} of {_count(released.n_trips, 'trip')}. "
         f"The noise moves a fix {released.noise.moment(1).mean():,.0f} m on average."
     )
-    print(
-        mechanism.guarantee(float((released.epsilon[released.starts[:-1]] * released.counts).max()))
-    )
+    if (most := (released.epsilon[released.starts[:-1]] * released.counts).max()) < math.inf:
+        print(mechanism.guarantee(float(most)))
     if len(totals):
         _print_people(totals, listed=bool(args.person_totals))
     print(f"Wrote {' and '.join(map(str, outputs))}")

@@ -115,7 +115,7 @@ def _sanitize(command: _Parser) -> None:
         metavar="FILE",
         help="write each person's total ε to this CSV, which must be kept private",
     )
-    names = "planar-laplace (the default), whole-trip or route-time"
+    names = "planar-laplace (the default), whole-trip, hidden-clock or route-time"
     add("--mechanism", metavar="NAME", help=names)
     add = command.add_argument_group("hiding the clock").add_argument
     add("--round-s", type=float, metavar="S", help="round times to this step")

@@ -19,7 +19,7 @@ from ppptu.readers import columns, limits, positions, sources
 from ppptu.readers.logs import Log, logs_in
 from ppptu.readers.times import read_times
 
-NOT_FIXES = "it holds route-time reports, not fixes. Only `estimate` reads those."
+NOT_FIXES = "it holds route-time reports, not fixes. Only `estimate` reads those, with no cluster."
 _PORTO_STEP_S = 15
 _OCCUPANCY = dict.fromkeys(("true", "t", "yes", "y", "occupied", "hired", "busy"), 1.0)
 _OCCUPANCY |= dict.fromkeys(("false", "f", "no", "n", "vacant", "free", "empty"), 0.0)

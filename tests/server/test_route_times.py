@@ -82,13 +82,14 @@ def test_a_route_that_is_hardly_driven_is_refused(road, routes):
 
 
 @pytest.mark.parametrize("routes", [1, 30])
-def test_an_audit_stays_within_the_local_epsilon(road, routes):
+def test_an_audit_stays_within_the_local_epsilon(road, route_of, routes):
     def trip(step_m):
         x = -100 + step_m * np.arange(5.0)
         return pd.DataFrame({"trip_id": "a", "time": 1.7e9 + 60 * np.arange(5), "x": x, "y": 0.0})
 
-    how = {"mechanism": "route-time", "routes": [road] * routes, "local_epsilon": 1.5, "seed": 1}
-    assert 0 <= audit(trip(800), trip(100), copies=3000, **how) <= 1.5
+    listed = [road, *[route_of(road.network, (3000, 0), (0, 0))] * (routes - 1)]
+    how = {"mechanism": "route-time", "routes": listed, "local_epsilon": 1.5, "seed": 1}
+    assert 0.8 < audit(trip(800), trip(100), copies=3000, **how) <= 1.5
     if routes == 1:
         assert audit(trip(800), trip(100), copies=3000, **how | {"local_epsilon": 4}) > 1.5
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from ppptu.errors import InputError, MissingDataError, PpptuError
+from ppptu.errors import InputError, MissingDataError, PpptuError, PrivacyWarning
 from ppptu.supplement.runner import reproduce
 
 START = """\
@@ -151,3 +151,13 @@ def test_mistakes_are_refused_before_anything_is_written(add_notebook):
         with pytest.raises(InputError, match=message):
             reproduce(**{"out_dir": "out", **options})
     assert not Path("out").exists()
+
+
+def test_the_cache_stays_out_of_what_is_published(add_notebook, tmp_path, monkeypatch):
+    add_notebook("01_road", START)
+    (tmp_path / "out/cache").mkdir(parents=True)
+    with pytest.warns(PrivacyWarning, match="may hold true traces"):
+        reproduce(out_dir=tmp_path / "out")
+    monkeypatch.setenv("PPPTU_CACHE", str(tmp_path / "out/mine"))
+    with pytest.raises(InputError, match="holds true traces, and lies inside"):
+        reproduce(out_dir=tmp_path / "out")
