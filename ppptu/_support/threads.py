@@ -4,7 +4,7 @@ import os
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import TypeVar
 
 from threadpoolctl import threadpool_limits
@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_limits
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 _PREFIX = "ppptu"
+_BLAS_LOCK, _BLAS_LIMIT, _BLAS_CALLERS = threading.Lock(), ExitStack(), list[None]()
 
 
 def cores() -> int:
@@ -30,11 +31,18 @@ def one_blas_thread() -> Iterator[None]:
     Our matrices are small, and threads that spin waiting for them slow everything else severalfold.
     Results then do not depend on the number of cores either.
     """
-    if _in_pool():  # The limit is the whole process's, and the pool's owner holds it.
+    # The limit is the whole process's, so the first caller in sets it and the last one out lifts it.
+    with _BLAS_LOCK:
+        if not _BLAS_CALLERS:
+            _BLAS_LIMIT.enter_context(threadpool_limits(1, user_api="blas"))
+        _BLAS_CALLERS.append(None)
+    try:
         yield
-        return
-    with threadpool_limits(1, user_api="blas"):
-        yield
+    finally:
+        with _BLAS_LOCK:
+            _BLAS_CALLERS.pop()
+            if not _BLAS_CALLERS:
+                _BLAS_LIMIT.close()
 
 
 def map_in_threads(
