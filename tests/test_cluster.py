@@ -490,3 +490,15 @@ def test_an_unreachable_scheduler_is_explained(scheme, source, route, tmp_path, 
         with pytest.raises(InputError, match=f"Cannot reach a Dask scheduler at {address}"):
             match_partitions(source, route.network, tmp_path / "out.parquet", scheduler=address)
     assert not list(tmp_path.iterdir())
+
+
+def test_a_folder_of_missing_ids_is_no_trip(fixes, route, tmp_path):
+    table = fixes[fixes["trip_id"].isin(["t010", "t011"])]
+    missing = table["trip_id"] == "t011"
+    table.assign(trip_id=table["trip_id"].mask(missing)).to_parquet(
+        tmp_path / "in", partition_cols=["trip_id"]
+    )
+    released = read_released(tmp_path / "in")
+    counts = match_partitions(tmp_path / "in", route.network, tmp_path / "out.parquet")
+    assert (released.n_trips, counts["trips"]) == (1, 1)
+    assert released.dropped == counts["dropped"] == {"no trip id": missing.sum()}

@@ -14,7 +14,6 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import Any, NamedTuple
-from urllib.parse import unquote
 
 import numpy as np
 import pandas as pd
@@ -81,13 +80,13 @@ def _logs(file: Path, source: Path, options: FixOptions) -> Iterator[Log]:
             yield from logs_in(file, options)
             return
     folders = (name.partition("=") for name in file.relative_to(source).parent.parts)
-    constants = {name: unquote(value) for name, is_column, value in folders if is_column}
+    constants = {name: value for name, is_column, value in folders if is_column}
     with pq.ParquetFile(file, buffer_size=2**20, pre_buffer=False) as parquet:
         for batch in parquet.iter_batches(_PARTITION_FIXES):
             # As objects, or the id 7 would become 7.0 in a batch where one is missing.
             table = batch.to_pandas(ignore_metadata=True, integer_object_nulls=True)
             for name in constants.keys() - set(table):
-                table[name] = columns.one_id(constants[name], len(table))
+                table[name] = columns.of_folder(constants[name], len(table))
             yield Log(str(file), file.stem, "parquet", table)
 
 

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from typing import Any
+from urllib.parse import unquote
 
 import numpy as np
 import pandas as pd
@@ -177,6 +178,11 @@ def ids(column: pd.Series) -> pd.Categorical:
     ]
     merged, labels = pd.factorize(np.array([*tidy, None], dtype=object))
     return pd.Categorical.from_codes(merged.astype("int32")[codes], pd.Index(labels, dtype=object))
+
+
+def of_folder(value: str, rows: int) -> pd.Categorical:
+    """Return the column that a folder named column=value stands for."""
+    return one_id(None if value == "__HIVE_DEFAULT_PARTITION__" else unquote(value), rows)
 
 
 def one_id(label: str | None, rows: int) -> pd.Categorical:

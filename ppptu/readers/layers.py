@@ -6,7 +6,6 @@ import re
 from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any
-from urllib.parse import unquote
 
 import geopandas as gpd
 import numpy as np
@@ -98,7 +97,7 @@ def _parquet(file: File, limit: str) -> pd.DataFrame:
     for part in file.name.parent.parts:  # Folders named column=value, as Spark and Dask write.
         name, is_column, value = part.partition("=")
         if is_column and name not in table:
-            table[name] = columns.one_id(unquote(value), len(table))
+            table[name] = columns.of_folder(value, len(table))
     return table
 
 

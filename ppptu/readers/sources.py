@@ -60,6 +60,8 @@ def about(label: object, prefix: str = "--") -> Iterator[None]:
     """
     try:
         yield
+    except MemoryError:  # Arrow's is an ArrowException too, but the file is sound.
+        raise
     except (InputError, *_DAMAGE) as error:
         if isinstance(error, FileNotFoundError | NotADirectoryError | PermissionError):
             message = f"{error.strerror}. Check the path and its rights."

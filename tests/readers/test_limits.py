@@ -3,10 +3,11 @@ import shutil
 import zipfile
 
 import pandas as pd
+import pyarrow as pa
 import pytest
 
 from ppptu.errors import InputError
-from ppptu.readers import limits, read_roads, read_route, read_traces
+from ppptu.readers import limits, read_roads, read_route, read_traces, sources
 
 TABLE = pd.DataFrame({"trip": 1, "t": range(20), "x": range(0, 2000, 100), "y": 0})
 
@@ -67,3 +68,8 @@ def test_a_spreadsheet_is_explained(tmp_path):
         archive.writestr("[Content_Types].xml", "<Types/>")
     with pytest.raises(InputError, match="Save it as CSV"):
         read_traces(tmp_path / "t.xlsx")
+
+
+def test_running_out_of_memory_is_not_blamed_on_the_file():
+    with pytest.raises(MemoryError), sources.about("trips.csv"):
+        raise pa.ArrowMemoryError("malloc failed")
