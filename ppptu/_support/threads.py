@@ -31,7 +31,7 @@ def one_blas_thread() -> Iterator[None]:
     Our matrices are small, and threads that spin waiting for them slow everything else severalfold.
     Results then do not depend on the number of cores either.
     """
-    # The limit is the whole process's, so the first caller in sets it and the last one out lifts it.
+    # The limit is the whole process's, so the first caller sets it and the last one lifts it.
     with _BLAS_LOCK:
         if not _BLAS_CALLERS:
             _BLAS_LIMIT.enter_context(threadpool_limits(1, user_api="blas"))

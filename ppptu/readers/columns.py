@@ -40,6 +40,7 @@ _NAMES = {
 }
 # What tools write for a value that is absent. In a column of ids these are ids.
 BLANKS = ("", "na", "n/a", "nan", "nat", "null", "none", "-", "\\n", "#n/a", "<na>")
+NULL_FOLDER = "__HIVE_DEFAULT_PARTITION__"
 _NUMBER = r"^[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf|infinity)$"
 
 
@@ -182,7 +183,7 @@ def ids(column: pd.Series) -> pd.Categorical:
 
 def of_folder(value: str, rows: int) -> pd.Categorical:
     """Return the column that a folder named column=value stands for."""
-    return one_id(None if value == "__HIVE_DEFAULT_PARTITION__" else unquote(value), rows)
+    return one_id(None if value == NULL_FOLDER else unquote(value), rows)
 
 
 def one_id(label: str | None, rows: int) -> pd.Categorical:

@@ -112,12 +112,9 @@ def rows_of(log: Log, options: FixOptions) -> Rows:
     extras = _trace_columns(log, options) if isinstance(options, TraceOptions) else _epsilon(table)
     time = _time_column(table, options)
     trip, person, has_trip_ids = _ids(log, options, time)
-    if log.kind == "parquet" and not has_trip_ids and not len(person.categories):
-        # One part of a data set may hold just the rows whose id is missing.
-        if (
-            blank := columns.find(table, "trip", options.trip_column)
-        ) is not None and "=" in log.label:
-            trip, has_trip_ids = columns.ids(blank), True
+    blank = None if has_trip_ids else columns.find(table, "trip", options.trip_column)
+    if blank is not None and columns.NULL_FOLDER in log.label:  # Its rows' ids are all missing.
+        trip, has_trip_ids = columns.ids(blank), True
     if released and not has_trip_ids and not len(person.categories) and len(table):
         if (empty := columns.find(table, "trip", options.trip_column)) is not None:
             raise InputError(
