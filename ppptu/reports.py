@@ -17,6 +17,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import shapely
 from numpy.typing import NDArray
 
 from ppptu._support.randomness import Randomness
@@ -40,6 +41,11 @@ _MOST_EPSILON = 20.0
 def edges_s(length_m: float) -> Floats:
     """Return the edges of a route's bins, which depend on its length alone."""
     return length_m / _SPEEDS_MPS
+
+
+def marks_m(line_m: shapely.LineString) -> Floats:
+    """Return x and y of a route's line at each of the `MARKS`."""
+    return shapely.get_coordinates(line_m.interpolate(MARKS, normalized=True))
 
 
 @dataclass(frozen=True)

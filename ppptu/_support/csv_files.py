@@ -7,9 +7,16 @@ from typing import Any
 import pandas as pd
 
 from ppptu._support.files import atomic
+from ppptu.errors import InputError
 
 NUMBER = re.compile(r"[-+]?(\d[\d,]*\.?\d*|\.\d+|inf|∞)(e[-+]?\d+)?%?", re.IGNORECASE)
 _FORMULA = re.compile(r"[\t\r]|\s*[-=+@＝＋－＠]")
+
+
+def check_csv_name(path: Path) -> None:
+    """Refuse an output whose name promises some other format."""
+    if path.suffix.lower() != ".csv":
+        raise InputError(f"Cannot write {path}: end its name with .csv.")
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:

@@ -17,6 +17,7 @@ from ppptu.errors import InputError
 if TYPE_CHECKING:
     import pandas as pd
 
+    from ppptu.fixes import Traces
     from ppptu.roads.network import Network
     from ppptu.server.algorithm1 import Step
 
@@ -38,21 +39,19 @@ def sanitize(args: Namespace) -> None:
 
 def _send_reports(args: Namespace) -> None:
     from ppptu import device, inputs, readers
+    from ppptu._support.csv_files import check_csv_name
 
     if any(getattr(args, name) is None for name in _FOR_ROUTES):
         raise InputError("--mechanism route-time needs --roads, --routes and --local-epsilon.")
     _protect([args.out], args.traces, args.roads, args.routes)
-    if args.out.suffix.lower() != ".csv":
-        raise InputError(f"Cannot write {args.out}: end its name with .csv.")
+    check_csv_name(args.out)
     traces = readers.read_traces(args.traces, **_options(args, "traces"))
     network, roads_dropped = _network(args)
     routes = inputs.as_listed(args.routes, network, **_options(args, "route"))
     reports = device.report(traces, routes, local_epsilon=args.local_epsilon, seed=args.seed)
     readers.write_reports(reports, args.out)
 
-    rows = len(traces) + sum(traces.dropped.values())
-    print(f"Read {_count(rows, 'row')}, which hold {_count(traces.n_trips, 'trip')}.")
-    _print_counts("Rows left out", reports.dropped)
+    _print_read(traces, reports.dropped)
     _print_counts("Rows of roads left out", roads_dropped)
     print(f"Each trip sent one report on {_count(len(routes), 'route')}.")
     print(reports.randomiser.guarantee(), "A person's trips add up.")
@@ -101,9 +100,7 @@ def _send_fixes(args: Namespace) -> None:
             write_csv(totals.reset_index(), both.enter_context(atomic(args.person_totals)))
         write_released(released, args.out)
 
-    rows = len(traces) + sum(traces.dropped.values())
-    print(f"Read {_count(rows, 'row')}, which hold {_count(traces.n_trips, 'trip')}.")
-    _print_counts("Rows left out", released.dropped)
+    _print_read(traces, released.dropped)
     print(
         f"Released {_count(len(released), 'fix', 'fixes')} of {_count(released.n_trips, 'trip')}. "
         f"The noise moves a fix {released.noise.moment(1).mean():,.0f} m on average."
@@ -120,6 +117,12 @@ def _send_fixes(args: Namespace) -> None:
             "trips, cut them with --split gap or --split stop.",
             stacklevel=1,
         )
+
+
+def _print_read(traces: "Traces", dropped: Mapping[str, int]) -> None:
+    rows = len(traces) + sum(traces.dropped.values())
+    print(f"Read {_count(rows, 'row')}, which hold {_count(traces.n_trips, 'trip')}.")
+    _print_counts("Rows left out", dropped)
 
 
 def _print_people(totals: "pd.DataFrame", *, listed: bool) -> None:
@@ -193,11 +196,10 @@ def estimate(args: Namespace) -> None:
 
 def predict(args: Namespace) -> None:
     from ppptu import api, readers
-    from ppptu._support.csv_files import write_csv
+    from ppptu._support.csv_files import check_csv_name, write_csv
 
     _protect([args.out], args.fixes, args.roads, args.routes)
-    if args.out.suffix.lower() != ".csv":
-        raise InputError(f"Cannot write {args.out}: end its name with .csv.")
+    check_csv_name(args.out)
     options = _options(args, "fixes")
     routes = readers.read_routes(
         args.routes, timezone=options["timezone"], **_options(args, "route")

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import shapely
 
 from ppptu._support.randomness import Randomness
 from ppptu._support.types import Floats
@@ -18,7 +17,7 @@ from ppptu.fixes import Traces
 from ppptu.matching import Route, match
 from ppptu.matching.timing import interpolated_times_s
 from ppptu.matching.tracks import tracks_of
-from ppptu.reports import BINS, MARKS, Randomiser, Reports, edges_s
+from ppptu.reports import BINS, Randomiser, Reports, edges_s, marks_m
 
 _PASS = ("trip", "route", "travel_time_s")
 
@@ -55,7 +54,8 @@ class Timed:
         """Randomise one answer for each trip. Each call spends the budget again."""
         randomiser, draws = Randomiser(local_epsilon, len(self.listed)), Randomness(rng)
         shuffled = self.passes.iloc[np.argsort(draws.uniform(size=len(self.passes)))]
-        trip, route, time_s = (shuffled.drop_duplicates("trip")[name].to_numpy() for name in _PASS)
+        chosen = shuffled.drop_duplicates("trip")
+        trip, route, time_s = (chosen[name].to_numpy() for name in _PASS)
         symbol = np.zeros(self.trips, np.int64)
         bins = np.searchsorted(edges_s(1.0)[1:-1], time_s / self.listed[route, 0])
         symbol[trip] = 1 + BINS * route + bins
@@ -74,6 +74,5 @@ def time_routes(traces: Traces, routes: Sequence[Route]) -> Timed:
 
 
 def _entry(route: Route) -> Floats:
-    marks_m = shapely.get_coordinates(route.line_m.interpolate(MARKS, normalized=True))
-    marks = np.column_stack(route.network.plane.from_metres(*marks_m.T))
+    marks = np.column_stack(route.network.plane.from_metres(*marks_m(route.line_m).T))
     return np.r_[round(route.length_m, 1), marks.ravel().round(5)]

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ppptu._support.csv_files import write_csv
+from ppptu._support.csv_files import check_csv_name, write_csv
 from ppptu._support.read_options import FixOptions
 from ppptu._support.types import Floats
 from ppptu.errors import InputError
@@ -83,6 +83,5 @@ def _listed(entries: Any, routes: int) -> Floats:
 
 def write_reports(reports: Reports, path: str | os.PathLike[str]) -> None:
     """Write a CSV with a row for each trip."""
-    if Path(path).suffix.lower() != ".csv":
-        raise InputError(f"Cannot write {path}: end its name with .csv.")
+    check_csv_name(Path(path))
     write_csv(reports.to_table(), Path(path))

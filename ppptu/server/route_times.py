@@ -10,14 +10,13 @@ the posterior's mode, and the intervals come from its curvature there.
 """
 
 import numpy as np
-import shapely
 from scipy import optimize, special
 
 from ppptu._support.threads import one_blas_thread
 from ppptu._support.types import Floats
 from ppptu.errors import InputError
 from ppptu.matching import Route
-from ppptu.reports import BINS, MARKS, Reports, edges_s
+from ppptu.reports import BINS, MARKS, Reports, edges_s, marks_m
 from ppptu.server.answer import CONFIDENCE, Estimate, trip_table
 from ppptu.server.band import DRAWS, Band
 from ppptu.server.distribution import Distribution
@@ -99,7 +98,7 @@ def _number(reports: Reports, route: Route) -> int:
     listed, plane = reports.listed, route.network.plane
     known = np.flatnonzero(np.isfinite(listed[:, 0]))
     x_m, y_m = plane.to_metres(listed[known, 1::2].ravel(), listed[known, 2::2].ravel())
-    own_m = shapely.get_coordinates(route.line_m.interpolate(MARKS, normalized=True))
+    own_m = marks_m(route.line_m)
     away_m = np.linalg.norm(np.c_[x_m, y_m].reshape(-1, len(MARKS), 2) - own_m, axis=2)
     off_m = np.maximum(away_m.max(axis=1), abs(listed[known, 0] - route.length_m))
     if not off_m.min() <= max(_SAME_M, _SAME_SHARE * route.length_m):
