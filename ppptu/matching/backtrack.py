@@ -6,7 +6,8 @@ that noise put behind the one before it keeps its negative step.
 
 import numpy as np
 
-from ppptu._support.arrays import compiled, compiled_in_place, grown
+from ppptu._support.arrays import grown
+from ppptu._support.compiling import compiled, compiled_in_place
 from ppptu._support.types import Floats, Ints
 from ppptu.matching.costs import Costs
 from ppptu.matching.viterbi import (

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ppptu._support.arrays import compiled, compiled_in_place
+from ppptu._support.compiling import compiled, compiled_in_place
 from ppptu._support.types import Floats
 from ppptu.noise import STEPS_PER_SCALE
 

@@ -3,7 +3,8 @@
 import numpy as np
 import shapely
 
-from ppptu._support.arrays import compiled, grown
+from ppptu._support.arrays import grown
+from ppptu._support.compiling import compiled
 from ppptu._support.types import Floats, Ints
 from ppptu.matching.route import Route
 from ppptu.matching.tracks import ALONG, SCALE, Tracks, X, Y

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ppptu._support.arrays import compiled, expand, starts_of
+from ppptu._support.arrays import expand, starts_of
+from ppptu._support.compiling import compiled
 from ppptu._support.types import Floats, Ints
 from ppptu.fixes import Released
 from ppptu.matching.matcher import positions_m

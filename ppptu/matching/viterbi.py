@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ppptu._support.arrays import compiled, compiled_in_place
+from ppptu._support.compiling import compiled, compiled_in_place
 from ppptu._support.types import Floats, Ints
 from ppptu.matching.costs import Costs, fix_cost, scale_m, step_prices
 from ppptu.roads.grid import DX, DY, FINEST_CELL_M, LEVELS, OFFSET, Grid, X, Y, project, search

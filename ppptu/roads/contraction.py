@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ppptu._support.arrays import compiled, grown
+from ppptu._support.arrays import grown
+from ppptu._support.compiling import compiled
 from ppptu._support.types import Ints
 
 # Columns of an edge. Those that come in pairs are indexed by direction: 0 forward, 1 backward.

@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ppptu._support.arrays import compiled, compiled_in_place, grown
+from ppptu._support.arrays import grown
+from ppptu._support.compiling import compiled, compiled_in_place
 from ppptu._support.types import Floats, Ints
 from ppptu.roads.contraction import COST, FAR, LINK, NEXT, NODE, contract
 

@@ -6,7 +6,7 @@ import pandas as pd
 import shapely
 from scipy import sparse, spatial
 
-from ppptu._support.arrays import compiled
+from ppptu._support.compiling import compiled
 from ppptu._support.types import Bools, Floats, Ints
 from ppptu.errors import InputError
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ppptu._support.arrays import compiled
+from ppptu._support.compiling import compiled
 from ppptu._support.types import Floats
 
 _STRETCH_DEVIATION = 0.3

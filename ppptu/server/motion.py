@@ -14,7 +14,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ppptu._support.arrays import compiled, compiled_in_place, grown
+from ppptu._support.arrays import grown
+from ppptu._support.compiling import compiled, compiled_in_place
 from ppptu._support.types import Floats, Ints
 from ppptu.matching.passes import ENTER, LEAVE, TRIP
 from ppptu.matching.tracks import TIME, Tracks

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ppptu._support.arrays import compiled, compiled_in_place, grown
+from ppptu._support.arrays import grown
+from ppptu._support.compiling import compiled, compiled_in_place
 from ppptu._support.types import Floats
 from ppptu.matching.costs import Costs
 from ppptu.matching.tracks import ALONG, SCALE, Tracks

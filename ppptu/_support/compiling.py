@@ -1,0 +1,64 @@
+"""Compile loops with numba, and keep the machine code for as long as it is right."""
+
+import hashlib
+import re
+import warnings
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache, partial
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+Loop = TypeVar("Loop", bound=Callable[..., Any])
+_ROOT = Path(__file__).parents[2]
+
+
+def compiled(function: Loop, **options: Any) -> Loop:
+    """Compile on first use, without the GIL so that threads use every core."""
+    jit = partial(numba.njit, nogil=True, error_model="numpy", **options)
+    # numba notices an edit only in a function's own file. It files machine code under the
+    # function's name, so that name is made to change with everything that the function may call.
+    name = function.__qualname__
+    function.__qualname__ = f"{name}_{_digest(function.__module__)}"
+    try:
+        loop = jit(cache=True)(function)
+    except RuntimeError:
+        _warn_of_no_cache()
+        return cast(Loop, jit()(function))
+    stem = f"{Path(function.__code__.co_filename).stem}.{name}_"
+    with suppress(OSError):
+        for stored in Path(str(loop.stats.cache_path)).glob(f"{stem}{'[0-9a-f]' * 8}-*"):
+            if f".{function.__qualname__}-" not in stored.name:
+                stored.unlink()
+    return cast(Loop, loop)
+
+
+def compiled_in_place(function: Loop) -> Loop:
+    """Compile a loop that allocates nothing. Counting references would have cores contend."""
+    return compiled(function, _nrt=False)
+
+
+@cache
+def _warn_of_no_cache() -> None:
+    warnings.warn(
+        "There is no writable folder for compiled code, so every run spends a minute compiling. "
+        "Set NUMBA_CACHE_DIR to one.",
+        stacklevel=2,
+    )
+
+
+@cache
+def _digest(module: str) -> str:
+    """Digest a module, those that it imports, and so on through any that compile loops."""
+    seen, waiting = dict[str, bytes](), [module]
+    while waiting:
+        path = _ROOT.joinpath(*(name := waiting.pop()).split(".")).with_suffix(".py")
+        if name not in seen and path.is_file():
+            seen[name] = path.read_bytes()
+            if b"@compiled" in seen[name]:
+                waiting += map(
+                    bytes.decode, re.findall(rb"(?m)^from (ppptu\S+) import", seen[name])
+                )
+    return hashlib.sha256(b"".join(seen.values())).hexdigest()[:8]

@@ -1,0 +1,44 @@
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import ppptu
+
+HEAD = "from ppptu._support.compiling import compiled\n"
+
+
+@pytest.fixture
+def run(tmp_path):
+    """Run a loop that calls one in another file, in a package of only those."""
+    package = tmp_path / "ppptu"
+    (package / "_support").mkdir(parents=True)
+    (package / "__init__.py").touch()
+    shutil.copy(Path(ppptu.__file__).parent / "_support/compiling.py", package / "_support")
+    outer = "from ppptu.inner import g\n@compiled\ndef f():\n    return g()\n"
+    (package / "outer.py").write_text(HEAD + outer)
+
+    def run(value, **environment):
+        (package / "inner.py").write_text(f"{HEAD}@compiled\ndef g():\n    return {value}\n")
+        code = "from ppptu.outer import f; print(f(), f.stats.cache_hits.total())"
+        command, env = [sys.executable, "-B", "-c", code], os.environ | environment
+        return subprocess.run(command, cwd=tmp_path, env=env, capture_output=True, text=True)
+
+    return run
+
+
+def test_an_edit_to_a_helper_is_picked_up_and_nothing_else_recompiles(run, tmp_path):
+    cache = tmp_path / "elsewhere"
+    said = [run(value, NUMBA_CACHE_DIR=str(cache)).stdout.split() for value in (1, 2, 2)]
+    assert said == [["1", "0"], ["2", "0"], ["2", "1"]]
+    assert len(list(cache.rglob("*.nbi"))) == 2
+
+
+def test_with_nowhere_to_keep_machine_code(run, tmp_path):
+    (blocked := tmp_path / "ppptu/__pycache__").touch()  # A file, which stops even root.
+    folders = ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME", "HOME")
+    done = run(3, **dict.fromkeys(folders, str(blocked / "below")))
+    assert (done.stdout.split(), done.stderr.count("Set NUMBA_CACHE_DIR")) == (["3", "0"], 1)
