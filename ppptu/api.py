@@ -4,16 +4,19 @@ Each imports its own side of the privacy boundary when called, and leaves the ot
 """
 
 import os
+import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 import geopandas as gpd
+import numpy as np
 import pandas as pd
 
 from ppptu import readers, reports
 from ppptu.errors import InputError
 from ppptu.fixes import Release
 from ppptu.mechanisms import Mechanism
+from ppptu.readers import overview
 
 if TYPE_CHECKING:
     from ppptu.matching import Matches
@@ -144,7 +147,7 @@ def estimate(
 
     if not isinstance(fixes, Release):  # Read first, as preparing the roads takes longer.
         fixes = readers.read_release(fixes, **options)
-    route = inputs.as_route(route, roads)
+    route = inputs.as_route(route, roads, fixes=fixes)
     release = fixes if isinstance(fixes, Release) else inputs.as_matches(fixes, route.network)
     return server.estimate_from(
         release, route, method=method, step=step, timezone=options.get("timezone") or "UTC"
@@ -177,13 +180,22 @@ def predict(
     table, network = readers.read_routes(routes, timezone=timezone), inputs.as_network(roads)
     if not isinstance(fixes, Release) and cluster.is_partitioned(fixes, scheduler):
         survey = cluster.Survey(fixes, network, scheduler=scheduler, **options)
-        model, dropped = survey.model(), dict(+survey.dropped)
+        model, dropped, sample = survey.model(), dict(+survey.dropped), survey.sample
     else:
-        matches = inputs.as_matches(fixes, network, **options)
+        if not isinstance(fixes, Release):
+            fixes = readers.read_released(fixes, **options)
+        inputs.check_roads(network, table.geometry, fixes)
+        matches = inputs.as_matches(fixes, network)
         check_on_map(matches)
         model, dropped = server.model_of(matches, timezone), matches.dropped
+        sample = matches.released
     placed, depart_s = inputs.as_routes(table, network), table["depart_s"].to_numpy()
+    if not sample.dated and table["depart_s"].notna().any():
+        message = "The fixes' times have no date, so depart is not used: answers are for any hour."
+        warnings.warn(message, stacklevel=2)
+        depart_s = np.full(len(table), np.nan)
     found = predictions(model, placed, depart_s, progress=progress)
     found.insert(0, "route_id", table["route_id"])
     found.attrs = {"dropped": dropped, "trips": int(model.firsts[-1]), "followed": model.followed}
+    found.attrs["read"] = overview.of_fixes(sample, of=found.attrs["trips"])
     return found

@@ -17,6 +17,8 @@ from ppptu._support.types import Bools, Floats, Ints
 from ppptu.mechanisms import PAPERS, Mechanism, PlanarLaplace
 from ppptu.noise import Noise, describe
 
+_UNDATED_S = 1e8  # 1973, years before the first GPS fix.
+
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Fixes:
@@ -25,6 +27,7 @@ class Fixes:
     Trip `i` is rows `starts[i]:starts[i + 1]`; it has at least one fix and strictly rising times.
     `time_s` is Unix seconds. `x, y` are WGS 84 longitude and latitude if `geographic`, and else
     metres on a plane with no place on Earth. `dropped` counts the rows left out so far, by reason.
+    `columns` names the column that each part was read from, if they came from a table.
     """
 
     trip_ids: NDArray[Any]
@@ -34,6 +37,7 @@ class Fixes:
     y: Floats
     geographic: bool
     dropped: dict[str, int] = field(default_factory=dict)
+    columns: dict[str, str] = field(default_factory=dict)
 
     # Field name -> column name, for the arrays with one value a fix and one value a trip.
     _PER_FIX: ClassVar[dict[str, str]] = {}
@@ -63,6 +67,16 @@ class Fixes:
     def durations_s(self) -> Floats:
         """The time from each trip's first fix to its last."""
         return self.time_s[self.starts[1:] - 1] - self.time_s[self.starts[:-1]]
+
+    @property
+    def dated(self) -> bool:
+        """Whether the times have dates. Seconds from midnight, or from a start, fall in 1970."""
+        return bool(np.abs(self.time_s).max(initial=0) > _UNDATED_S)
+
+    @property
+    def by_the_clock(self) -> bool:
+        """Whether the times tell the hour of the day. Seconds from a start begin near zero."""
+        return self.dated or bool(self.time_s.min(initial=np.inf) >= 3600)
 
     def keep_fixes(self, keep: Bools) -> Self:
         """Keep the marked fixes, and the trips that still have one."""

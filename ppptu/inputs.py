@@ -1,20 +1,27 @@
 """From whatever a user holds, such as a file or a GeoDataFrame, to what the method works on."""
 
 import os
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
 import geopandas as gpd
 import numpy as np
+import shapely
 
 from ppptu import readers
+from ppptu._support.types import Floats
 from ppptu.errors import InputError
-from ppptu.fixes import Traces
+from ppptu.fixes import Released, Traces
 from ppptu.matching import Matches, Route, match
 from ppptu.matching.placing import place, projected
+from ppptu.readers.columns import listing
+from ppptu.readers.motion import METRES_PER_DEGREE, centre
 from ppptu.readers.pairing import paired
 from ppptu.roads import Network
+
+_SAMPLE, _ELSEWHERE_M = 10_000, 50_000
 
 
 def as_network(roads: Any) -> Network:
@@ -22,8 +29,11 @@ def as_network(roads: Any) -> Network:
     return roads if isinstance(roads, Network) else Network(readers.read_roads(roads))
 
 
-def as_route(route: Any, roads: Any, **options: Any) -> Route:
-    """Place `route` on `roads`, naming its file in any complaint. A `Route` needs no roads."""
+def as_route(route: Any, roads: Any, *, fixes: Any = None, **options: Any) -> Route:
+    """Place `route` on `roads`, naming its file in any complaint. A `Route` needs no roads.
+
+    `fixes` may bear witness that it is the roads that are in the wrong place.
+    """
     if isinstance(route, Route):
         if roads is not None and route.network is not roads:
             raise InputError("The route lies on other roads. Pass route.network as the roads.")
@@ -32,8 +42,41 @@ def as_route(route: Any, roads: Any, **options: Any) -> Route:
         raise InputError("The route is not a Route, so its roads are needed too. Give both.")
     shape = readers.read_route(route, **options)  # First, as preparing the roads takes longer.
     network = as_network(roads)
+    check_roads(network, shape, fixes)
     with naming(route):
         return Route(network, shape)
+
+
+def check_roads(network: Network, routes: gpd.GeoSeries, fixes: Any) -> None:
+    """Blame the roads if the fixes and the routes agree on a place, and the roads do not."""
+    if not (isinstance(fixes, Released) and len(fixes)):
+        return
+    if fixes.geographic and routes.crs is not None:
+        routes = routes.to_crs(4326)
+    wanted = shapely.get_coordinates(routes.to_numpy()).T
+    seen = np.array([fixes.x, fixes.y])[:, :: len(fixes) // _SAMPLE + 1]
+    corners = network.links.segments[:: len(network.links.segments) // _SAMPLE + 1, :2]
+    mapped, geographic = np.array(network.plane.from_metres(*corners.T)), network.plane.geographic
+
+    def near(a: Floats, b: Floats) -> bool:
+        gap = np.maximum(a.min(axis=1) - b.max(axis=1), b.min(axis=1) - a.max(axis=1)).max()
+        return bool(gap * (METRES_PER_DEGREE if fixes.geographic else 1) < _ELSEWHERE_M)
+
+    alike = geographic == fixes.geographic
+    if not wanted.size or not near(wanted, seen) or (alike and near(mapped, seen)):
+        return
+    if fixes.geographic and not geographic:
+        remedy = "The roads state no CRS. Name it with --roads-crs."
+    elif alike and near(mapped[::-1], seen):
+        remedy = "The roads' two coordinates are swapped. Add or remove --roads-swap-xy."
+    elif alike:
+        remedy = "Give roads for that place, or check their CRS (--roads-crs)."
+    else:
+        remedy = "The fixes have no CRS. Sanitize them with --crs."
+    raise InputError(
+        f"The fixes and the route lie around {centre(*seen, geographic=fixes.geographic)}, but the "
+        f"roads around {centre(*mapped, geographic=geographic)}. {remedy}"
+    )
 
 
 def as_routes(table: gpd.GeoDataFrame, network: Network) -> list[Route | str]:
@@ -47,6 +90,10 @@ def as_routes(table: gpd.GeoDataFrame, network: Network) -> list[Route | str]:
             routes.append(fault or Route.along(network, course))
         except InputError as error:
             routes.append(str(error))
+    named = zip(table["route_id"], routes, strict=True)
+    if odd := [(name, r.caution) for name, r in named if isinstance(r, Route) and r.caution]:
+        names = listing(name for name, _ in odd)
+        warnings.warn(f"Check the routes {names}. Of the first: {odd[0][1]}", stacklevel=3)
     return routes
 
 

@@ -52,6 +52,8 @@ def _unmet(name: str, value: Any, argparse: Mapping[str, Any]) -> str | None:
         return "text"
     if name == "time_format" and "%" not in value and value not in _TIME_FORMATS:
         return f"a pattern such as '%d/%m/%Y %H:%M:%S', or one of {_TIME_FORMATS}"
+    if name == "without" and "=" not in value:
+        return "a column and its values, such as 'kind=footpath,railway'"
     try:
         if name == "timezone":
             ZoneInfo(value)
@@ -66,10 +68,11 @@ def _unmet(name: str, value: Any, argparse: Mapping[str, Any]) -> str | None:
 class FixOptions(_Options):
     """How to read a table of fixes: the keywords of `read_released`."""
 
-    trip_column: str | None = _column("--trip-column", "the trip's id")
+    trip_column: str | None = _column("--trip-column", "the trip's id; join two as A+B")
     time_column: str | None = _column("--time-column", "the time; join two as DATE+TIME")
     x_column: str | None = _column("--x-column", "longitude, easting or x")
     y_column: str | None = _column("--y-column", "latitude, northing or y")
+    geometry_column: str | None = _column("--geometry-column", "points as WKT or WKB")
     crs: str | None = _option(
         "--crs", "the fixes' CRS, such as EPSG:32610, or 'plane' for metres with no place on Earth"
     )
@@ -126,6 +129,10 @@ class RoadOptions(_Options):
         "--roads-layer", "the layer of roads, among several", metavar="NAME"
     )
     oneway_column: str | None = _column("--oneway-column", "each road's direction of travel")
+    geometry_column: str | None = _column("--roads-geometry-column", "lines as WKT or WKB")
+    without: str | None = _option(
+        "--roads-without", "leave out the lines that have these values", metavar="COLUMN=A,B"
+    )
     swap_xy: bool = _option(
         "--roads-swap-xy", "exchange the roads' latitude and longitude", False, action="store_true"
     )
@@ -143,6 +150,9 @@ class RouteOptions(_Options):
     swap_xy: bool = _option(
         "--route-swap-xy", "exchange the route's latitude and longitude", False, action="store_true"
     )
-    layer: str | None = _option("--route-layer", "the route's layer, among several", metavar="NAME")
+    layer: str | None = _option(
+        "--route-layer", "the route's layer, or GTFS shape_id, among several", metavar="NAME"
+    )
+    geometry_column: str | None = _column("--route-geometry-column", "the route as WKT or WKB")
     encoding: str | None = _option("--route-encoding", "the route's text encoding", metavar="NAME")
     decimal: str | None = _option("--route-decimal", "the route's decimal mark", choices=(".", ","))

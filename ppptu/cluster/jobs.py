@@ -24,6 +24,7 @@ from ppptu.matching.matcher import match
 from ppptu.matching.matches import Matches
 from ppptu.matching.route import Route
 from ppptu.matching.tracks import tracks_of
+from ppptu.readers.checks import check_losses
 from ppptu.readers.released import NUMBERS, to_arrow
 from ppptu.roads.network import Network
 from ppptu.server.fitting import fit
@@ -63,6 +64,7 @@ def match_partitions(
             totals["trips"] += n_trips
             totals["fixes"] += len(table)
             totals["matched"] += len(table) - table["link"].null_count
+    check_losses(totals["fixes"], dropped, source)
     return {"rows": totals["fixes"] + dropped.total(), **totals, "dropped": dict(+dropped)}
 
 
@@ -83,7 +85,7 @@ class Survey:
     """One reading and matching of partitioned fixes, for the model and for a route's own trips.
 
     The arguments are as for `match_partitions`. Call `model` or `parts` first: only then are
-    `trips`, `dropped` and `on_route` known.
+    `trips`, `dropped`, `sample` and `on_route` known.
     """
 
     def __init__(
@@ -98,7 +100,14 @@ class Survey:
         self._source, self._files, self._options = source, data_files(source), options
         self._network, self._route, self._scheduler = network, route, scheduler
         self._kept: list[Released] = []
-        self.trips, self.dropped = 0, Counter[str]()
+        self.trips, self._fixes, self.dropped = 0, 0, Counter[str]()
+        self.sample: Any = None
+
+    def _sampled(self, part: Partition) -> Partition:
+        """Keep the first partition's trips, to say what was read."""
+        if self.sample is None:
+            self.sample = part.released()
+        return part
 
     def parts(self) -> Iterator[Part]:
         """Yield each partition's trips, as matched."""
@@ -106,11 +115,13 @@ class Survey:
             connect(self._scheduler, self._route or self._network) as run,
             closing(partitions(self._source, self._files, self._options, self.dropped)) as parts,
         ):
-            for part, kept in run(_survey_partition, parts):
+            for part, kept in run(_survey_partition, map(self._sampled, parts)):
                 self._kept.append(kept)
                 self.trips += len(part.trip_ids)
                 self.dropped.update(kept.dropped)
+                self._fixes += len(kept) if self._route else len(part.tracks.fixes)
                 yield part
+        check_losses(self._fixes, self.dropped, self._source)
 
     def model(self) -> TravelModel:
         """Fit the model of the whole network. The matched trips stay on disk."""

@@ -12,7 +12,7 @@ from collections import Counter
 from collections.abc import Generator, Iterable, Iterator
 from dataclasses import replace
 from functools import partial
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -62,15 +62,11 @@ def data_files(source: str | os.PathLike[str]) -> list[Path]:
         path = Path(source).expanduser()
         if not stat.S_ISDIR(path.stat().st_mode):
             return [path]
-
-        def refuse(error: OSError) -> None:
-            raise error
-
-        found = (Path(at, name) for at, _, names in os.walk(path, onerror=refuse) for name in names)
-        files = [f for f in found if sources._is_data(PurePosixPath(*f.relative_to(path).parts))]
-        if not files:
-            raise InputError("it holds no data files, such as .parquet. Check the path.")
-        return sorted(files)
+        skipped: list[str] = []
+        if not (files := sorted(sources.data_paths(path, skipped))):
+            raise sources.no_data_files(skipped)
+        sources.warn_of(skipped, source)
+        return files
 
 
 def _logs(file: Path, source: Path, options: FixOptions) -> Iterator[Log]:

@@ -89,7 +89,7 @@ def _cut(path: Path) -> Mornings:
         f"{start:%Y-%m-%d}": taxis.cut_hour(records, start.timestamp())
         for start in census.index[census.index.hour == HOUR]
     }
-    table = records.rename(columns={"time_s": "time"})
+    table = records.copy(deep=False)
     table.attrs = {}
     fares = taxis.cut_fares(table, (HOUR, HOUR + 1))
     fares = replace(fares, dropped=records.attrs["dropped"] | fares.dropped)

@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ppptu._support.randomness import Randomness
+from ppptu._support.types import Ints
 from ppptu.device.budget import trip_budgets, within_cap
 from ppptu.device.noise import perturb
 from ppptu.device.thinning import Thinning, check_type, count_dropped, thin
@@ -20,8 +21,8 @@ from ppptu.mechanisms import Mechanism
 _ID_BYTES = 12
 # Further out, doubles are too coarse for the bound in docs/sanitizer.md.
 _MAX_COORDINATE_M = 1e8
-# Among this many trips, most being single fixes is no accident.
-_MANY_TRIPS = 10
+# A larger share of copied trips points to a fault in the export, and not to a stray duplicate.
+_MANY_COPIES = 0.02
 
 
 def release(
@@ -107,23 +108,17 @@ def validated(traces: Traces) -> Traces:
             raise InputError(f"Trip {name!r} has {fault}. Mend it, or load it with read_traces.")
     # Judged by time alone, which is public: dropping equal positions would reveal a parked car.
     traces = count_dropped(traces, traces.keep_fixes(step_s > 0), "repeated time")
-    _check_journeys(traces)
+    if len(copies := copied_trips(traces)) > _MANY_COPIES * traces.n_trips:
+        message = (
+            f"{len(copies):,} of the trips, such as {str(traces.trip_ids[copies[0]])!r}, repeat "
+            "fixes of another. Each copy of a journey spends its ε again. Remove the copies."
+        )
+        warnings.warn(message, PrivacyWarning, stacklevel=3)
     return traces
 
 
-def _check_journeys(traces: Traces) -> None:
-    """Warn where one journey seems to be several trips, each of which gets a whole budget."""
-    if (single := (traces.counts == 1).sum()) > traces.n_trips / 2 >= _MANY_TRIPS / 2:
-        message = (
-            f"{single:,} of {traces.n_trips:,} trips have one fix. If their ids number rows, each "
-            "fix of a journey spends the whole ε. Name the right column with --trip-column."
-        )
-        warnings.warn(message, PrivacyWarning, stacklevel=4)
+def copied_trips(traces: Traces) -> Ints:
+    """List the trips that repeat fixes of an earlier one. Each gets a whole budget again."""
     rows = pd.DataFrame({"time_s": traces.time_s, "x": traces.x, "y": traces.y})
     copied = pd.util.hash_pandas_object(rows, index=False).duplicated().to_numpy()
-    if len(copies := np.flatnonzero(np.bincount(traces.trip_index[copied]) > 1)):
-        message = (
-            f"{len(copies):,} trips, such as {str(traces.trip_ids[copies[0]])!r}, repeat fixes of "
-            "another. Each copy of a journey spends its ε again. Remove the copies."
-        )
-        warnings.warn(message, PrivacyWarning, stacklevel=4)
+    return np.flatnonzero(np.bincount(traces.trip_index[copied]) > 1)

@@ -1,8 +1,6 @@
 """Find the links that drawn lines, or lists of waypoints, mean."""
 
 import warnings
-from itertools import pairwise
-from typing import NamedTuple
 
 import geopandas as gpd
 import numpy as np
@@ -13,15 +11,9 @@ from ppptu._support.types import Floats, Ints
 from ppptu.errors import InputError
 from ppptu.fixes import Released
 from ppptu.matching.matcher import match
+from ppptu.matching.waypoints import REACH_M, Course, join
 from ppptu.roads.network import Network
-from ppptu.roads.shortest_paths import costs_m, paths
 
-# How far a waypoint, or a drawn line, may lie from the roads it means.
-_REACH_M = 150.0
-# A waypoint may mean a link this much further away than the nearest, such as the other carriageway.
-_AMBIGUITY_M = 25.0
-# A link counts as this much nearer to a waypoint for each factor of e in its traffic.
-_MAIN_ROAD_M = 8.0
 # A line whose vertices are this far apart, and that follows no road, is read as waypoints.
 _SKETCH_M = 300.0
 _SAMPLE_M = 20.0
@@ -29,14 +21,6 @@ _SAMPLE_M = 20.0
 _LONGEST_M = 5e6
 # A line this close to its roads needs no second look from the other end.
 _ON_THE_ROAD_M = 5.0
-
-
-class Course(NamedTuple):
-    """Links in driving order, with the offsets at which the first is joined and the last left."""
-
-    links: Ints
-    start_m: float
-    end_m: float
 
 
 # A course under a drawn line, and its typical distance from that line; None if there is none.
@@ -74,7 +58,7 @@ def _course(network: Network, shape: shapely.Geometry, forwards: _Tracing) -> Co
         raise InputError("The route needs a line, or two or more waypoints.")
     _check_on_map(network, points)
     if shape.geom_type == "MultiPoint":
-        return _join(network, points)
+        return join(network, points)
     (backwards,) = _trace(network, np.array([shape.reverse()]))
     if forwards:
         if backwards and forwards[1] > 2 * backwards[1] + _ON_THE_ROAD_M:
@@ -88,7 +72,7 @@ def _course(network: Network, shape: shapely.Geometry, forwards: _Tracing) -> Co
     if backwards:
         raise InputError("The route runs against a one-way road. Reverse the line, or redraw it.")
     if shape.length / (len(points) - 1) > _SKETCH_M:
-        return _join(network, points)
+        return join(network, points)
     raise InputError(
         "The route cannot be driven as drawn: it leaves the roads, crosses a gap in them or goes "
         "against a one-way road for part of the way. Give waypoints to have it routed."
@@ -101,11 +85,12 @@ def _check_on_map(network: Network, points: Floats) -> None:
     tree = network.tree
     (near, _), distance_m = tree.query_nearest(shapely.points(points[finite]), return_distance=True)
     away_m[finite[near]] = distance_m
-    if away_m.max() > _REACH_M:
+    if away_m.max() > REACH_M:
         how_far = f"{away_m.max():,.0f} m" if np.isfinite(away_m.max()) else "far"
         raise InputError(
             f"Point {away_m.argmax() + 1} of the route is {how_far} from any road. "
-            "Check that the roads cover it, that longitude comes first, and its CRS (--route-crs)."
+            "Check that the roads cover it, and of both that longitude comes first and the CRS is "
+            "right: --route-swap-xy and --route-crs, or --roads-swap-xy and --roads-crs."
         )
 
 
@@ -136,11 +121,11 @@ def _trace(network: Network, lines: np.ndarray) -> list[_Tracing]:
         own, path = slice(*starts[i : i + 2]), slice(*rows[i : i + 2])
         ahead_m = matches.along_m[own] - along_m[own]
         follows = (
-            away_m[own].max() <= _REACH_M
+            away_m[own].max() <= REACH_M
             and (np.diff(begin_m[path]) - (to_m[path] - from_m[path])[:-1] <= 0.5).all()
             and abs(ahead_m[-1] - ahead_m[0]) <= 0.1 * length_m + 10
             # Or it went round a block to get past a one-way stretch.
-            and np.abs(np.diff(ahead_m)).max() <= _REACH_M
+            and np.abs(np.diff(ahead_m)).max() <= REACH_M
         )
         course = Course(link[path], from_m[path][0], to_m[path][-1]) if follows else None
         tracings.append(course and (course, float(np.median(away_m[own]))))
@@ -153,59 +138,3 @@ def _interpolated(lines: np.ndarray, line: Ints, along_m: Floats) -> Floats:
     reached_m = np.r_[0, np.cumsum(np.where(np.diff(owner), 1, np.hypot(*np.diff(corners.T))))]
     wanted_m = reached_m[np.searchsorted(owner, line)] + along_m
     return np.column_stack([np.interp(wanted_m, reached_m, axis) for axis in corners.T])
-
-
-def _join(network: Network, points: Floats) -> Course:
-    """Return the shortest drive through the waypoints.
-
-    A waypoint beside a main road means that road, not a slip road, if most of the route is as busy.
-    """
-    links = network.links
-    draft = _drive(network, points, np.zeros(len(network)))[0]
-    usual = np.quantile(
-        links.traffic[draft], 0.5, weights=links.length_m[draft], method="inverted_cdf"
-    )
-    return _drive(network, points, _MAIN_ROAD_M * np.minimum(links.traffic, usual))
-
-
-def _drive(network: Network, points: Floats, bonus_m: Floats) -> Course:
-    """Do `_join`'s search, with each link counted `bonus_m` nearer to a waypoint than it is."""
-    links, tree, lines = network.links, network.tree, network.link_lines_m()
-    choices: list[tuple[Ints, Floats, Ints]] = []
-    total_m = np.zeros(0)
-    for number, point in enumerate(shapely.points(points), start=1):
-        nearest_m = shapely.distance(lines[tree.nearest(point)], point)
-        link = tree.query(point, "dwithin", nearest_m + _AMBIGUITY_M)
-        offset_m = shapely.line_locate_point(lines[link], point)
-        # Without this price, the ends would slide towards each other.
-        aside_m = 4 * (shapely.distance(lines[link], point) - bonus_m[link])
-        if not choices:
-            choices, total_m = [(link, offset_m, link)], aside_m
-            continue
-        was, was_m, _ = choices[-1]
-        a, b = np.indices((len(was), len(link))).reshape(2, -1)
-        between_m = costs_m(network.labels, links.head[was[a]], links.tail[link[b]])
-        between_m += (links.length_m[was[a]] - was_m[a]) * links.rate[was[a]]
-        between_m += offset_m[b] * links.rate[link[b]]
-        ahead = (was[a] == link[b]) & (offset_m[b] >= was_m[a])
-        between_m[ahead] = ((offset_m[b] - was_m[a]) * links.rate[link[b]])[ahead]
-        options_m = total_m[:, None] + between_m.reshape(len(was), -1) + aside_m
-        total_m = options_m.min(axis=0)
-        if np.isinf(total_m).all():
-            raise InputError(
-                f"The route cannot be driven from waypoint {number - 1} to waypoint {number}: "
-                "the roads are not joined there, or are one-way against it. Move a waypoint."
-            )
-        choices.append((link, offset_m, options_m.argmin(axis=0)))
-
-    choice = total_m.argmin()
-    stops = []
-    for link, offset_m, parent in reversed(choices):
-        stops.append((link[choice], offset_m[choice]))
-        choice = parent[choice]
-    stops.reverse()
-    route = [stops[0][0]]
-    for (before, before_m), (after, after_m) in pairwise(stops):
-        if before != after or after_m < before_m:
-            route += [*paths(network.labels, links.head[[before]], links.tail[[after]])[1], after]
-    return Course(np.array(route), stops[0][1], stops[-1][1])

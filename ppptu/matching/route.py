@@ -1,5 +1,6 @@
 """The route from A to B whose travel time is wanted, as links of the network."""
 
+import warnings
 from functools import cached_property
 from typing import Self
 
@@ -11,7 +12,8 @@ import shapely
 from ppptu._support.types import Floats, Ints
 from ppptu.errors import InputError
 from ppptu.matching.matches import Matches
-from ppptu.matching.placing import Course, place, projected
+from ppptu.matching.placing import place, projected
+from ppptu.matching.waypoints import Course
 from ppptu.roads.network import Network
 
 
@@ -19,7 +21,8 @@ class Route:
     """A drivable path that uses no link twice.
 
     `shape` holds one line, which is matched to the roads, or two or more waypoints, which are
-    joined by shortest paths. Positions on the route are metres from A.
+    joined by shortest paths. Positions on the route are metres from A. `caution` tells of a detour
+    or a U-turn between waypoints.
     """
 
     def __init__(self, network: Network, shape: gpd.GeoSeries) -> None:
@@ -31,6 +34,8 @@ class Route:
             raise course
         self._lay(network, course)
         self._check_no_loop(course.start_m, course.end_m)
+        if self.caution:
+            warnings.warn(self.caution, stacklevel=2)
 
     @classmethod
     def along(cls, network: Network, course: Course) -> Self:
@@ -40,7 +45,7 @@ class Route:
         return route
 
     def _lay(self, network: Network, course: Course) -> None:
-        links, start_m, end_m = course
+        links, start_m, end_m, self.caution = course
         length_m = network.links.length_m[links]
         # An end at a junction belongs to the link that the route drives, not one it only touches.
         if len(links) > 1 and length_m[0] - start_m < 0.5:

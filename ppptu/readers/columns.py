@@ -54,6 +54,10 @@ _KEYS = {role: [key(name) for name in names.split()] for role, names in _NAMES.i
 KNOWN = frozenset(name for names in _KEYS.values() for name in names)
 
 
+def names_of(role: str) -> list[str]:
+    return _KEYS[role]
+
+
 def listing(values: Any) -> str:
     """Show the first few values in a message."""
     shown = [repr(str(value)[:40]) for value in list(values)[:21]]
@@ -78,6 +82,28 @@ def find(table: pd.DataFrame, role: str, name: str | None = None) -> pd.Series |
         return column
     present = {key(column) for column in table.columns}
     return next((named(table, name) for name in _KEYS[role] if name in present), None)
+
+
+def find_several(table: pd.DataFrame, role: str, name: str | None) -> list[pd.Series]:
+    """Do `find`, where a name such as A+B stands for two columns."""
+    joined = name and "+" in name and named(table, name) is None
+    found = (
+        find(table, role, part) for part in (name.split("+", 1) if name and joined else [name])
+    )
+    return [column for column in found if column is not None]
+
+
+def is_like(column: pd.Series, pattern: str) -> bool:
+    """Tell whether most of a column's first values start like `pattern`."""
+    first = column.dropna()[:50].map(lambda v: v.hex() if isinstance(v, bytes) else str(v)[:200])
+    values = text(first)
+    return bool(values.str.match(pattern).sum() > (values != "").sum() / 2)
+
+
+def only_one_like(table: pd.DataFrame, pattern: str) -> pd.Series | None:
+    """Find a column by its values, where its name says nothing. Of several, none is chosen."""
+    found = [column for _, column in table.items() if is_like(column, pattern)]
+    return found[0] if len(found) == 1 else None
 
 
 def missing(table: pd.DataFrame, what: str, remedy: str) -> InputError:
@@ -179,6 +205,18 @@ def ids(column: pd.Series) -> pd.Categorical:
     ]
     merged, labels = pd.factorize(np.array([*tidy, None], dtype=object))
     return pd.Categorical.from_codes(merged.astype("int32")[codes], pd.Index(labels, dtype=object))
+
+
+def joined_ids(first: pd.Categorical, second: pd.Categorical) -> pd.Categorical:
+    """Return an id for each pair of ids, as first/second."""
+    width = len(second.categories) + 1
+    codes, pairs = pd.factorize(first.codes.astype("int64") * width + second.codes + 1)
+    a, b = np.divmod(pairs, width)
+    labels = [
+        f"{first.categories[i]}/{second.categories[j - 1]}" if i >= 0 and j else None
+        for i, j in zip(a, b, strict=True)
+    ]
+    return ids(pd.Series(labels, dtype=object))[codes]
 
 
 def of_folder(value: str, rows: int) -> pd.Categorical:

@@ -20,6 +20,7 @@ from ppptu.readers.sources import HEAD_BYTES
 _SEPARATORS = ",;\t| "
 _HEADER_LINES = 100
 _UNIT = re.compile(r"(?i)|[-–°]|[(\[]\D*[)\]]|deg(rees?)?|m|s|ms|utc|mph|km/h|m/s|1/m")
+_VALUE = re.compile(r"[-+]?\d+([.,]\d+)?|[\d/.T -]*\d:\d\d.*|[A-Z ]+\(+ ?-?\d[\d.]* .*\)")
 _TOTAL = re.compile(r"(?i)((grand )?totals?|sum|summe|gesamt):?")
 TOO_LONG = "more fields than the header"
 
@@ -35,8 +36,9 @@ def read_delimited(text: bytes, names: Iterable[str | None] = ()) -> pd.DataFram
         (_best_header(lines, separator, known) for separator in _SEPARATORS),
         key=lambda candidate: candidate[0],
     )
-    numbers = [cell for cell in header if re.fullmatch(r"[-+]?\d+([.,]\d+)?", cell)]
-    if len(numbers) > 1 and not known & {columns.key(c) for c in header if c not in numbers}:
+    values = [cell for cell in header if _VALUE.fullmatch(cell)]
+    is_row = len(values) > 1 or any("(" in cell for cell in values)
+    if is_row and not known & {columns.key(cell) for cell in header if cell not in values}:
         header = [str(place + 1) for place in range(len(header))]
     else:
         line += 1
@@ -66,6 +68,9 @@ def _best_header(
     widths = Counter(len(row) for row in reversed(rows) if any(row))
     width = max(widths, key=lambda width: widths[width], default=0)
 
+    # A header splits as its rows do. A bar within ids splits only the rows.
+    steady = bool(rows) and len(rows[0]) == width
+
     def score(line: int) -> tuple[int, ...]:
         row = rows[line]
         names = {columns.key(cell) for cell in row[:200] if len(cell) < 60 and cell[:1] != "-"}
@@ -74,7 +79,13 @@ def _best_header(
         if separator == " " and (not fits or re.search(rb"[,;\t|]", lines[line])):
             return (-1,)  # A title, or a header whose names have spaces.
         # A decimal comma splits every row evenly too, so other separators win a tie.
-        return hits if hits > 1 else 0, fits and width > 1, fits, separator in ";\t|"
+        return (
+            hits if hits > 1 else 0,
+            fits and width > 1,
+            fits and steady,
+            fits,
+            separator in ";\t|",
+        )
 
     line = max(range(min(len(rows), _HEADER_LINES)), key=score)
     return score(line), separator, line, rows[line]

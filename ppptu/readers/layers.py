@@ -22,14 +22,6 @@ from ppptu.readers.delimited import read_delimited
 from ppptu.readers.sources import File
 
 
-def identify(file: File, encoding: str | None = None) -> tuple[str, bytes]:
-    """Return a file's format, judged by its content, and that content, with text as UTF-8."""
-    if kind := file.binary_format:
-        return kind, file.data
-    text = sources.utf8(file, encoding)
-    return sources.text_format(text), text
-
-
 def read_layer(
     file: File,
     kind: str,

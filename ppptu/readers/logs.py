@@ -13,7 +13,7 @@ import shapely
 
 from ppptu._support.read_options import FixOptions
 from ppptu.errors import InputError
-from ppptu.readers import columns, layers, markup, sources, taxi
+from ppptu.readers import columns, formats, layers, markup, sources, taxi
 from ppptu.readers.delimited import read_rows
 from ppptu.readers.sources import File
 from ppptu.readers.trajectories import from_trajectories
@@ -38,13 +38,15 @@ def logs_in(source: Any, options: FixOptions) -> Iterator[Log]:
     elif isinstance(source, pd.DataFrame):
         yield Log(sources.label_of(source), "1", "frame", _with_index(source))
     else:
-        for file in sources.files_in(source):
+        skipped: list[str] = []
+        for file in sources.files_in(source, skipped):
             if file.label != str(source) and not file.data.strip():
                 warnings.warn(f"{file.label} is empty and was passed over.", stacklevel=2)
                 continue
             with sources.about(file.label):
                 log = Log(file.label, file.stem, *_read(file, options))
             yield log
+        sources.warn_of(skipped, source)
 
 
 def _with_index(table: pd.DataFrame) -> pd.DataFrame:
@@ -56,7 +58,7 @@ def _with_index(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _read(file: File, options: FixOptions) -> tuple[str, pd.DataFrame]:
-    kind, data = layers.identify(file, options.encoding)
+    kind, data = formats.identify(file, options.encoding)
     if kind == "gpx":
         return kind, _gpx_tracks(data, file)
     if kind == "fcd-export":

@@ -13,7 +13,7 @@ from ppptu._support.extras import require
 from ppptu._support.read_options import RoadOptions
 from ppptu.errors import InputError
 from ppptu.readers import columns, limits, markup, positions, sources
-from ppptu.readers.tags import OSM_TAGS
+from ppptu.readers.tags import OSM_TAGS, RARE_TAGS
 
 _SUMO_CLASSES = ("passenger", "taxi", "bus", "delivery", "truck")
 
@@ -21,22 +21,33 @@ _SUMO_CLASSES = ("passenger", "taxi", "bus", "delivery", "truck")
 def read_osm(data: bytes, kind: str) -> gpd.GeoDataFrame:
     """Return each way tagged `highway`, cut at its junctions and where its nodes are missing."""
     osmium = require("osmium", extra="osm", purpose="Reading OpenStreetMap files")
+    deleted: set[str | None] = set()
+
+    def note_deleted(open_tags: list[str], given: dict[str, str]) -> None:
+        gone = given.get("action") == "delete" or given.get("visible") == "false"
+        if gone and open_tags[-1] == "way":  # An editor keeps it in the file until it is uploaded.
+            deleted.add(given.get("id"))
+
     if kind == "osm":
-        markup.walk(data)
+        markup.walk(data, note_deleted)
 
     def objects(entities: Any) -> Any:
         return osmium.FileProcessor(osmium.io.FileBuffer(data, kind), entities)
 
-    tags: list[list[str | None]] = []
+    tags: list[dict[str, str]] = []
+    wanted, gone = {*OSM_TAGS, *RARE_TAGS}, 0
     points: list[tuple[float, ...]] = []
     try:
         ways = objects(osmium.osm.NODE | osmium.osm.WAY).with_locations()
         ways.with_filter(osmium.filter.EntityFilter(osmium.osm.WAY))
         for way in ways.with_filter(osmium.filter.KeyFilter("highway")):
+            if str(way.id) in deleted or way.deleted:
+                gone += 1
+                continue
             for node in way.nodes:
                 place = (node.lon, node.lat) if node.location.valid() else (np.nan, np.nan)
                 points.append((len(tags), node.ref, *place))
-            tags.append([way.tags.get(tag) for tag in OSM_TAGS])
+            tags.append({name: value for name, value in way.tags if name in wanted})
             limits.check("links", len(points))
         table = pd.DataFrame(points, columns=["way", "node", "x", "y"])
         if kind == "osm" and (absent := set(table["node"][table["x"].isna()])):
@@ -49,7 +60,10 @@ def read_osm(data: bytes, kind: str) -> gpd.GeoDataFrame:
         raise
     except (RuntimeError, ValueError, osmium.InvalidLocationError) as error:
         raise sources.damaged(error) from error
-    return _cut_ways(table, pd.DataFrame(tags, columns=OSM_TAGS))
+    rare = sorted(set().union(*tags) - {*OSM_TAGS})
+    roads = _cut_ways(table, pd.DataFrame(tags, columns=[*OSM_TAGS, *rare]))
+    roads.attrs["dropped"]["deleted"] = gone
+    return roads
 
 
 def _cut_ways(points: pd.DataFrame, tags: pd.DataFrame) -> gpd.GeoDataFrame:
@@ -107,6 +121,7 @@ def join_tables(
 ) -> gpd.GeoDataFrame:
     """Give each edge a line from its first node to its second: its own, or a straight one."""
     limits.check("links", len(edges))
+    stated = edges.attrs.get("crs")
     nodes, edges = (t.reset_index(drop=not any(t.index.names)) for t in (nodes, edges))
     node = columns.find(nodes, "node")
     if node is None:
@@ -126,7 +141,7 @@ def join_tables(
     placed = np.isfinite(start + end).all(axis=1)
     lines = np.full(len(edges), None, object)
     lines[placed] = shapely.linestrings(np.stack([start, end], axis=1)[placed])
-    if (geometry := positions.geometry_of(edges)) is not None:
+    if (geometry := positions.geometry_of(edges, options.geometry_column)) is not None:
         drawn = shapely.line_merge(geometry.to_numpy(), directed=True)
         own = placed & (shapely.get_type_id(drawn) == 1) & ~shapely.is_empty(drawn)
         first = shapely.get_coordinates(shapely.get_point(drawn[own], 0))
@@ -135,17 +150,15 @@ def join_tables(
         edges = pd.DataFrame(edges).drop(columns=geometry.name, errors="ignore")
 
     table = edges.drop(columns=[column.name for column in ends]).assign(u=u.array, v=v.array)
-    if not options.oneway_column and columns.find(table, "oneway") is None:
-        table["oneway"] = True
     roads = gpd.GeoDataFrame(table, geometry=lines, crs=crs or found.stated)[placed]
     dropped = edges.attrs.get("dropped", {}) | {"node not in the table": int((~placed).sum())}
     # The column `osmid` marks OSMnx's tables, whose x and y are degrees unless projected.
     x = found.x[np.isfinite(found.x)]
     osmnx = columns.key(node.name) == "osmid" and (np.abs(x) <= 180).all()
-    implied = found.implied or nodes.attrs.get("implied_crs")
+    implied = found.implied or nodes.attrs.get("implied_crs") or stated
     if osmnx and np.any(x % 1) and np.ptp(x) < 20:
         implied = positions.WGS84
-    roads.attrs = {"dropped": dropped, "implied_crs": implied, "oriented": True}
+    roads.attrs = {"dropped": dropped, "implied_crs": implied, "oriented": True, "directed": True}
     return roads
 
 

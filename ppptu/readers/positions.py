@@ -1,5 +1,7 @@
 """Find a table's coordinates and settle what they mean."""
 
+import re
+import warnings
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -15,19 +17,30 @@ from ppptu.errors import InputError
 from ppptu.readers import columns
 
 WGS84 = CRS("EPSG:4326")
+_WKT_OR_WKB = r"(?i)(SRID=\d+;)?(MULTI)?(POINT|LINESTRING)[ ZM]*\(|010[1245]0000[0-9A-F]{30}"
 
 
 @dataclass(frozen=True)
 class Positions:
-    """Coordinates as the file has them. `implied` is a CRS that only names or a format suggest."""
+    """Coordinates as the file has them. `implied` is a CRS that only names or a format suggest.
+
+    `columns` names those that they came from.
+    """
 
     x: Floats
     y: Floats
     stated: CRS | None = None
     implied: CRS | None = None
+    columns: tuple[str, ...] = ()
 
     def swapped(self, swap: bool) -> Self:
         return replace(self, x=self.y, y=self.x) if swap else self
+
+    def too_small_for_metres(self) -> bool:
+        """Tell whether these have no CRS, and lie on the globe within a few units of each other."""
+        x, y = (axis[np.isfinite(self.x + self.y)] for axis in (self.x, self.y))
+        unknown = len(x) > 0 and not (self.stated or self.implied)
+        return unknown and _look_like_degrees(x, y) and bool(max(np.ptp(x), np.ptp(y)) < 5)
 
     def crs(self, option: Any, *, trust_plane: bool = False) -> CRS | None:
         """Return the CRS, or None for a plane."""
@@ -44,7 +57,8 @@ class Positions:
         if crs is None and option is None and not trust_plane and _look_like_degrees(x, y):
             raise InputError(
                 f"it has no CRS, and positions such as {example} may be degrees or metres. Say "
-                f"--crs EPSG:4326 for longitude and latitude, or --crs plane for metres."
+                "--crs EPSG:4326 for longitude and latitude (with --swap-xy if latitude comes "
+                "first), or --crs plane for metres."
             )
         if crs and crs.is_geographic and _on_earth(x, y).mean() < 0.5:
             if _on_earth(y, x).mean() > 0.5:
@@ -54,7 +68,8 @@ class Positions:
                 )
             raise InputError(
                 f"positions such as {example} are not longitude and latitude in degrees. Name "
-                f"their CRS with --crs, or mend the CRS that the file states."
+                f"their CRS with --crs, mend the CRS that the file states, or if they are "
+                "degrees and minutes (4806.5) or multiples of degrees, convert them."
             )
         return crs
 
@@ -114,11 +129,14 @@ def to_lon_lat(x: Floats, y: Floats, crs: CRS) -> tuple[Floats, Floats]:
     return x, y
 
 
-def geometry_of(table: pd.DataFrame) -> gpd.GeoSeries | None:
+def geometry_of(table: pd.DataFrame, name: str | None = None) -> gpd.GeoSeries | None:
     """Return the table's geometry, which may be a column of WKT, WKB or shapely objects."""
-    if isinstance(table, gpd.GeoDataFrame) and table.active_geometry_name in table:
+    if not name and isinstance(table, gpd.GeoDataFrame) and table.active_geometry_name in table:
         return table.geometry
-    if (column := columns.find(table, "geometry")) is None:
+    column = columns.find(table, "geometry", name)
+    if column is None and all(columns.find(table, role) is None for role in ("lon", "x")):
+        column = columns.only_one_like(table, _WKT_OR_WKB)
+    if column is None:
         return None
     values = column.to_numpy(object, na_value=None)
     first = next((value for value in values if value), None)
@@ -140,7 +158,8 @@ def geometry_of(table: pd.DataFrame) -> gpd.GeoSeries | None:
 
 def of_geometry(x: Floats, y: Floats, geometry: gpd.GeoSeries, table: pd.DataFrame) -> Positions:
     """Return coordinates taken from `geometry`, with what it and its table say of their CRS."""
-    return Positions(x, y, on_earth_or_none(geometry.crs), table.attrs.get("implied_crs"))
+    crs = on_earth_or_none(geometry.crs)
+    return Positions(x, y, crs, table.attrs.get("implied_crs"), (str(geometry.name),))
 
 
 def find_positions(
@@ -148,12 +167,13 @@ def find_positions(
     *,
     x_column: str | None = None,
     y_column: str | None = None,
+    geometry_column: str | None = None,
     crs: Any = None,
     decimal: str | None = None,
     remedy: str = "Name the columns lon and lat, or x and y.",
 ) -> Positions:
     """Return a point a row, from the columns named, the geometry, `lon, lat` or `x, y`."""
-    geometry = None if x_column or y_column else geometry_of(table)
+    geometry = None if x_column or y_column else geometry_of(table, geometry_column)
     if geometry is not None and not geometry.isna().all():
         shapes = geometry.to_numpy().copy()
         single = (shapely.get_type_id(shapes) == 4) & (shapely.get_num_geometries(shapes) == 1)
@@ -177,4 +197,48 @@ def find_positions(
     values = [columns.numbers(column, decimal, small=small) for column in (x, y)]
     for column, read in zip((x, y), values, strict=True):
         columns.check_legible(column, read, "decimal numbers", remedy)
-    return Positions(values[0], values[1], implied=WGS84 if degrees else None)
+    names = (str(x.name), str(y.name))
+    found = Positions(values[0], values[1], implied=WGS84 if degrees else None, columns=names)
+    return found if metres else _in_hemispheres(found, table)
+
+
+def _in_hemispheres(found: Positions, table: pd.DataFrame) -> Positions:
+    """Give degrees the sign that their column's name, or a column of N, S, E or W, says."""
+    axes = {"x": (found.x, "EW", "lon|lng"), "y": (found.y, "NS", "lat")}
+    others = table.drop(columns=list(found.columns), errors="ignore")
+    marks = {axis: _marks(others, values, letters) for axis, (values, letters, _) in axes.items()}
+    signs: dict[str, Any] = {"x": 1, "y": 1}
+    used = list(found.columns)
+    for (axis, (values, letters, word)), name in zip(axes.items(), found.columns, strict=True):
+        mark, side = marks[axis], "W(est)?" if axis == "x" else "S(outh)?"
+        if re.search(rf"(?i)(?<![NE])[ _(\[°]{side}\W*$", name) and not (values < 0).any():
+            signs[axis] = -1
+        elif mark is not None:
+            negative = mark.str.contains(letters[1]).to_numpy(bool)
+            # A lone column of such letters may be a heading.
+            named = re.search(f"{word}|hemi|^{letters.lower()}", columns.key(mark.name))
+            if named or len({each.name for each in marks.values() if each is not None}) == 2:
+                signs[axis] = np.where(negative, -1, 1)
+                used.append(str(mark.name))
+            elif negative.all():
+                warnings.warn(
+                    f"The column {mark.name!r} says {letters[1]}, but {name!r} is positive. If it "
+                    "is a hemisphere and not a heading, rename it to 'hemisphere'.",
+                    stacklevel=2,
+                )
+    return replace(found, x=signs["x"] * found.x, y=signs["y"] * found.y, columns=tuple(used))
+
+
+def _marks(table: pd.DataFrame, degrees: Floats, letters: str) -> pd.Series | None:
+    """Return the column, as initials, that can be the hemisphere of unsigned degrees."""
+    if ((degrees < 0) | (degrees > 180)).any():
+        return None
+    for _, column in table.select_dtypes(exclude="number").items():
+        if columns.is_like(column, r"(?i)((N|S|E|W|north|south|east|west)\W*){1,2}$"):
+            initials = (
+                columns.text(column).str.upper().str.replace("ORTH|OUTH|AST|EST", "", regex=True)
+            )
+            said = initials.str.contains(f"[{letters}]")
+            if said.sum() > 0.9 * (initials != "").sum():  # Headings would point all four ways.
+                return initials
+    return None

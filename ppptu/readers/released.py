@@ -21,7 +21,7 @@ from ppptu._support.read_options import FixOptions
 from ppptu.errors import InputError
 from ppptu.fixes import Released, Traces
 from ppptu.mechanisms import Mechanism, as_mechanism
-from ppptu.readers import sources, trips
+from ppptu.readers import checks, sources, trips
 from ppptu.readers.rows import Rows, read_fixes
 
 NUMBERS = ("time_s", "x", "y", "epsilon")
@@ -48,7 +48,9 @@ def read_released(source: Any, **options: Any) -> Released:
         raise InputError("These are true traces. Release them first, with `ppptu sanitize`.")
     with sources.about(sources.label_of(source)):
         rows = read_fixes(source, settings)
-        return released_from(rows, one_mechanism(rows.mechanisms))
+        released = released_from(rows, one_mechanism(rows.mechanisms))
+    checks.check_losses(len(released), released.dropped, source)
+    return released
 
 
 def one_mechanism(names: set[str]) -> Mechanism:
@@ -63,13 +65,14 @@ def one_mechanism(names: set[str]) -> Mechanism:
 def released_from(rows: Rows, mechanism: Mechanism) -> Released:
     """Sort `rows` by trip and time, and remove their repeats."""
     trips.sort_and_deduplicate(rows, public=True)
-    starts = trips.starts_of(trips.changes(rows["trip"].codes))
+    starts = trips.starts_at(trips.changes(rows["trip"].codes))
     numbers: dict[str, Any] = {name: np.array(rows[name]) for name in NUMBERS}
     return Released(
         trip_ids=trips.labels_at(rows["trip"], starts[:-1]),
         starts=starts,
         geographic=rows.geographic,
         dropped=dict(+rows.dropped),
+        columns=rows.columns,
         mechanism=mechanism,
         **numbers,
     )

@@ -1,7 +1,9 @@
 """Read a road network into one table of lines."""
 
 import re
+import warnings
 from collections import Counter
+from dataclasses import replace
 from typing import Any
 
 import geopandas as gpd
@@ -12,8 +14,22 @@ import shapely
 from ppptu._support.read_options import RoadOptions
 from ppptu._support.types import Bools
 from ppptu.errors import InputError
-from ppptu.readers import columns, layers, limits, networks, positions, sources, tags
+from ppptu.readers import (
+    columns,
+    formats,
+    layers,
+    limits,
+    networks,
+    positions,
+    schemas,
+    sources,
+    tags,
+)
+from ppptu.readers.directions import directions
 from ppptu.readers.sources import File
+
+# GMNS has further tables, such as link_tod.csv, that are not the links.
+_ROLES = r"(?i)(?<![a-z])(node|edge|link)s?(?![a-z]|_tod)|^(geometry|config)\.csv"
 
 
 def read_roads(source: Any, **options: Any) -> gpd.GeoDataFrame:
@@ -24,12 +40,12 @@ def read_roads(source: Any, **options: Any) -> gpd.GeoDataFrame:
     are listed in docs/reference.md.
 
     Where `oneway` is true, traffic runs only along the line. Lines run from node `u` to node `v`
-    if the source has node ids, and `speed_mps` is there if it has speeds. `attrs["dropped"]` counts
-    the rows left out, by reason.
+    if the source has node ids, and `speed_mps` is there if it has speeds or classes.
+    `attrs["dropped"]` counts the rows left out, by reason.
     """
     settings = RoadOptions.of(options)
-    with sources.about(sources.label_of(source), "--roads-"):
-        return _tidy(_load(source, settings), settings)
+    with sources.about(label := sources.label_of(source), "--roads-"):
+        return _tidy(_load(source, settings), settings, label)
 
 
 def _load(source: Any, options: RoadOptions) -> pd.DataFrame:
@@ -40,14 +56,14 @@ def _load(source: Any, options: RoadOptions) -> pd.DataFrame:
     if hasattr(source, "is_directed"):
         return networks.from_graph(source, options)
     if isinstance(source, tuple) and [isinstance(t, pd.DataFrame) for t in source] == [True, True]:
-        return networks.join_tables(source[0], source[1], options)
+        return networks.join_tables(source[0], schemas.from_gmns(source[1], {}), options)
 
     names: list[str] = []
-    chosen: dict[str, list[File]] = {"node": [], "edge": [], "other": []}
+    chosen: dict[str, list[File]] = {"node": [], "edge": [], "geometry": [], "config": [], "": []}
     for file in sources.files_in(source):
         names.append(str(file.name))
-        role = re.search(r"(?i)(?<![a-z])(node|edge|link)s?(?![a-z])", file.name.name)
-        held = chosen[role[1].lower().replace("link", "edge") if role else "other"]
+        role = re.search(_ROLES, file.name.name)
+        held = chosen[(role[1] or role[2]).lower().replace("link", "edge") if role else ""]
         held.extend([file] if len(held) < 2 else [])  # Two are enough to show an ambiguity.
     if len(names) == 1:
         return _read(file, options)
@@ -56,13 +72,13 @@ def _load(source: Any, options: RoadOptions) -> pd.DataFrame:
             f"it holds {columns.listing(names)}, not one table of nodes and one of edges. "
             "Name the file of roads, or a folder with nodes.csv and edges.csv."
         )
-    nodes, edges = _read(chosen["node"][0], options), _read(chosen["edge"][0], options)
-    return networks.join_tables(nodes, edges, options)
+    tables = {role: _read(files[0], options) for role, files in chosen.items() if role and files}
+    return networks.join_tables(tables["node"], schemas.from_gmns(tables["edge"], tables), options)
 
 
 def _read(file: File, options: RoadOptions) -> pd.DataFrame:
     with sources.about(file.label, "--roads-"):
-        kind, data = layers.identify(file, options.encoding)
+        kind, data = formats.identify(file, options.encoding)
         if kind in ("osm", "pbf"):
             return networks.read_osm(data, kind)
         if kind == "graphml":
@@ -79,23 +95,39 @@ def _read(file: File, options: RoadOptions) -> pd.DataFrame:
         )
 
 
-def _tidy(table: pd.DataFrame, options: RoadOptions) -> gpd.GeoDataFrame:
+def _tidy(table: pd.DataFrame, options: RoadOptions, label: str) -> gpd.GeoDataFrame:
     limits.check("links", len(table))
     notes = dict(table.attrs)
     dropped = Counter(notes.get("dropped", {}))
     table = table.reset_index(drop=not {"u", "v"} <= {*table.index.names} - {*table.columns})
-    if (geometry := positions.geometry_of(table)) is None:
-        remedy = "Give a line layer, or the folder that holds both nodes.csv and edges.csv."
+    joined, osm = "directed" in notes, "osm" in notes
+    if not joined:
+        table = schemas.from_overture(tags.unpacked(schemas.from_gmns(table, {})))
+    if (
+        geometry := positions.geometry_of(table, None if joined else options.geometry_column)
+    ) is None:
+        remedy = (
+            "Name it with --geometry-column, or give a line layer, or the folder that holds both "
+            "nodes.csv and edges.csv."
+        )
         raise columns.missing(table, "the geometry", remedy)
     lines = shapely.force_2d(geometry.to_numpy())
     if options.swap_xy:
         lines = shapely.transform(lines, lambda xy: xy[:, ::-1])
     xy, owner = shapely.get_coordinates(lines, return_index=True)
     found = positions.of_geometry(xy[:, 0], xy[:, 1], geometry, table)
+    has_no_place_for_one = joined or not isinstance(table, gpd.GeoDataFrame)
+    if has_no_place_for_one and options.crs is None and found.too_small_for_metres():
+        warnings.warn(
+            f"{label} states no CRS. It is too small to be in metres, so it is read as longitude "
+            "and latitude. Say --roads-crs EPSG:4326 to settle that.",
+            stacklevel=3,
+        )
+        found = replace(found, implied=positions.WGS84)
     crs = found.crs(options.crs, trust_plane="plane" in notes)
 
-    oneway = columns.find(table, "oneway", options.oneway_column)
-    direction = tags.directions(table, oneway, osm="osm" in notes)
+    direction = directions(table, options.oneway_column, osm=osm, directed=joined, label=label)
+    for_cars = tags.drivable(table, osm=osm, without=options.without, label=label)
     wild = ~np.isfinite(xy).all(axis=1)
     if crs and crs.is_geographic:
         wild |= (np.abs(xy[:, 0]) > 360) | (np.abs(xy[:, 1]) > 90)
@@ -113,7 +145,7 @@ def _tidy(table: pd.DataFrame, options: RoadOptions) -> gpd.GeoDataFrame:
             "not a line": ~np.isin(shapely.get_type_id(lines), [1, 2, 5]),
             "impossible coordinates": np.isin(np.arange(len(table)), owner[wild]),
             "no length": (shapely.length(lines) == 0) & ~joins,
-            "not for cars": ~tags.drivable(table, osm="osm" in notes) | np.isnan(direction),
+            "not for cars": ~for_cars | np.isnan(direction),
         }
     keep = np.ones(len(table), bool)
     for reason, marked in faults.items():
@@ -130,7 +162,7 @@ def _tidy(table: pd.DataFrame, options: RoadOptions) -> gpd.GeoDataFrame:
         roads["speed_mps"] = speed_mps
     if u is not None and v is not None:
         roads = roads.assign(u=u.array, v=v.array)
-    result = _direct(roads[keep], lines[keep], oriented="oriented" in notes or "osm" in notes)
+    result = _direct(roads[keep], lines[keep], oriented="oriented" in notes or osm)
     result = result.set_crs(crs)
     result.attrs = {"dropped": dict(+dropped)}
     return result

@@ -14,11 +14,10 @@ import shapely
 from ppptu._support.read_options import FixOptions, RouteOptions
 from ppptu._support.types import Floats
 from ppptu.errors import InputError
-from ppptu.readers import columns, layers, markup, positions, sources
+from ppptu.readers import columns, formats, layers, markup, motion, positions, sources
 from ppptu.readers.delimited import TOO_LONG
 
 _JOIN_M = 50  # Pieces further apart than this are not one route.
-_METRES_PER_DEGREE = 111_320
 _MOST_GPX_WAYPOINTS = 25  # A longer GPX route is a planner's drawing of the line.
 _PAIRS = "Give waypoints as 'lon,lat;lon,lat', with a point as the decimal mark."
 
@@ -40,7 +39,11 @@ def read_route(source: Any, **options: Any) -> gpd.GeoSeries:
         table = _pairs_in(source) if is_text else _load(source, settings)
         if table.attrs.get("dropped", {}).get(TOO_LONG):
             raise InputError("a row has more fields than the header. Mend it.")
-        geometry = positions.geometry_of(table)
+        geometry = positions.geometry_of(table, settings.geometry_column)
+        if table.attrs.get("gtfs") and len(table) > 1:
+            raise InputError(
+                f"it has the shapes {columns.listing(table['route_id'])}. Choose one with --layer."
+            )
         shapes = [] if geometry is None else shapely.get_parts(shapely.get_parts(geometry))
         pieces = [shape for shape in shapes if isinstance(shape, shapely.LineString)]
         if geometry is None or not len(shapes):
@@ -71,7 +74,8 @@ def read_route(source: Any, **options: Any) -> gpd.GeoSeries:
         parts = np.split(xy, np.cumsum(shapely.get_num_coordinates(pieces))[:-1])
         degrees = crs.is_geographic if crs else np.ptp(xy, axis=0).max() < 5
         line = _join(
-            [part for part in parts if len(part)], _JOIN_M / (_METRES_PER_DEGREE if degrees else 1)
+            [part for part in parts if len(part)],
+            _JOIN_M / (motion.METRES_PER_DEGREE if degrees else 1),
         )
         return gpd.GeoSeries([line], crs=crs)
 
@@ -89,7 +93,7 @@ def read_routes(source: Any, *, timezone: str | None = None, **options: Any) -> 
         table = _load(source, settings)
         if table.attrs.get("dropped", {}).get(TOO_LONG):
             raise InputError("a row has more fields than the header. Mend it.")
-        geometry = positions.geometry_of(table)
+        geometry = positions.geometry_of(table, settings.geometry_column)
         if geometry is None or not len(geometry) or (shapely.get_type_id(geometry) == 0).all():
             raise InputError("it holds no lines. Give a layer with one route on each row.")
         shapes = np.array(geometry)
@@ -160,12 +164,42 @@ def _load(source: Any, options: RouteOptions) -> pd.DataFrame:
         return pd.DataFrame({"geometry": [source]})
 
     file, *others = islice(sources.files_in(source), 2)
-    if others:
-        raise InputError("it holds several files. Name the one with the route.")
-    kind, data = layers.identify(file, options.encoding)
+    if others:  # A GTFS feed has its lines in one of its files.
+        feed = (each for each in sources.files_in(source) if each.name.name == "shapes.txt")
+        if not (shapes := list(islice(feed, 1))):
+            raise InputError("it holds several files, and no shapes.txt. Name the route's file.")
+        file = shapes[0]
+    kind, data = formats.identify(file, options.encoding)
     if kind == "gpx":
         return _gpx(data)
-    return layers.read_layer(file, kind, data, shapes=("LineString", "Point"), layer=options.layer)
+    table = layers.read_layer(file, kind, data, shapes=("LineString", "Point"), layer=options.layer)
+    return _gtfs(table, options.layer) if "shape_pt_lat" in table else table
+
+
+def _gtfs(points: pd.DataFrame, shape_id: str | None) -> gpd.GeoDataFrame:
+    """Return a line for each shape of a GTFS feed, or for the one that is asked for."""
+    ids = columns.text(columns.find(points, "", "shape_id"))
+    if shape_id and not (ids == shape_id).any():
+        raise InputError(
+            f"it has no shape {shape_id!r}. Give --layer one of {columns.listing(ids.unique())}."
+        )
+    lon, lat, order = (
+        columns.numbers(columns.find(points, "", f"shape_pt_{name}"), small=True)
+        for name in ("lon", "lat", "sequence")
+    )
+    table = pd.DataFrame({"lon": lon, "lat": lat, "order": order})[ids == (shape_id or ids)]
+    if table.isna().any(axis=None):
+        raise InputError(f"row {table.isna().any(axis=1).idxmax() + 1} is unreadable. Mend it.")
+    lines = {
+        name: shapely.LineString(xy) if len(xy) > 1 else shapely.Point(xy[0])
+        for name, shape in table.groupby(ids, sort=False)
+        for xy in [shape.sort_values("order", kind="stable").to_numpy()[:, :2]]
+    }
+    shapes = gpd.GeoDataFrame(
+        {"route_id": [*lines]}, geometry=[*lines.values()], crs=positions.WGS84
+    )
+    shapes.attrs = points.attrs | {"gtfs": True}
+    return shapes
 
 
 def _gpx(text: bytes) -> pd.DataFrame:

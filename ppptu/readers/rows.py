@@ -2,7 +2,8 @@
 
 import warnings
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -15,11 +16,12 @@ from ppptu._support.read_options import FixOptions, TraceOptions
 from ppptu._support.types import Bools, Floats, Ints
 from ppptu.errors import InputError
 from ppptu.mechanisms import PAPERS
-from ppptu.readers import columns, limits, positions, sources
+from ppptu.readers import columns, dates, limits, positions, sources, unused
 from ppptu.readers.logs import Log, logs_in
 from ppptu.readers.times import read_times
 
 NOT_FIXES = "it holds route-time reports, not fixes. Only `estimate` reads those, with no cluster."
+_FIXED_LAYOUTS = ("taxi", "gpx", "geolife", "fcd-export")
 _PORTO_STEP_S = 15
 _OCCUPANCY = dict.fromkeys(("true", "t", "yes", "y", "occupied", "hired", "busy"), 1.0)
 _OCCUPANCY |= dict.fromkeys(("false", "f", "no", "n", "vacant", "free", "empty"), 0.0)
@@ -31,6 +33,7 @@ class Rows:
 
     The arrays are `trip` and `person` (categorical), `time_s`, `x`, `y`, and where they apply,
     `epsilon`, `occupied` and `file`. `mechanisms` names those that made released fixes.
+    `columns` names the column behind each part, and `spare` is a sample of the others.
     """
 
     arrays: dict[str, Any]
@@ -39,6 +42,8 @@ class Rows:
     kinds: set[str] = field(default_factory=set)
     has_trip_ids: bool = True
     mechanisms: set[str] = field(default_factory=set)
+    columns: dict[str, str] = field(default_factory=dict)
+    spare: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def __len__(self) -> int:
         return len(self["time_s"])
@@ -75,6 +80,8 @@ def read_fixes(source: Any, options: FixOptions) -> Rows:
                 raise InputError(
                     "its positions and the other files' are not both on Earth. Read them apart."
                 )
+        if parts:
+            part.spare = parts[0].spare  # One file's sample is enough to keep.
         part.arrays["file"] = columns.one_id(log.name, len(part))
         parts.append(part)
         limits.check("rows", total := total + len(part))
@@ -103,6 +110,8 @@ def _concatenate(parts: list[Rows]) -> Rows:
         set().union(*(part.kinds for part in parts)),
         all(part.has_trip_ids for part in parts),
         set().union(*(part.mechanisms for part in parts)),
+        parts[0].columns,
+        parts[0].spare,
     )
 
 
@@ -110,8 +119,9 @@ def rows_of(log: Log, options: FixOptions) -> Rows:
     table = log.table
     released = not isinstance(options, TraceOptions)
     extras = _trace_columns(log, options) if isinstance(options, TraceOptions) else _epsilon(table)
-    time = _time_column(table, options)
-    trip, person, has_trip_ids = _ids(log, options, time)
+    time = dates.time_column(table, options)
+    trip, person, used = _ids(log, options, time)
+    has_trip_ids = "trip" in used
     blank = None if has_trip_ids else columns.find(table, "trip", options.trip_column)
     if blank is not None and columns.NULL_FOLDER in log.label:  # Its rows' ids are all missing.
         trip, has_trip_ids = columns.ids(blank), True
@@ -122,7 +132,8 @@ def rows_of(log: Log, options: FixOptions) -> Rows:
             )
         raise columns.missing(table, "the trip", "Name it with --trip-column.")
     groups = trip.codes.astype("int64") * (len(person.categories) + 1) + person.codes
-    time_s, clock_change = read_times(time, groups, options)
+    zoned = replace(options, timezone=None) if log.kind == "geolife" else options  # It is in GMT.
+    time_s, clock_change = read_times(time, groups, zoned)
     arrays = {"trip": trip, "person": person, "time_s": time_s, **extras}
     rows = Rows(arrays, True, Counter(table.attrs.get("dropped", {})), {log.kind}, has_trip_ids)
 
@@ -134,9 +145,10 @@ def rows_of(log: Log, options: FixOptions) -> Rows:
             table,
             x_column=options.x_column,
             y_column=options.y_column,
+            geometry_column=options.geometry_column,
             crs=options.crs,
             decimal=options.decimal,
-            remedy="Name them with --x-column and --y-column.",
+            remedy="Name them with --x-column and --y-column, or --geometry-column for WKT.",
         )
     found = found.swapped(options.swap_xy)
     # What ppptu itself wrote is taken at its word: noise can carry a fix anywhere.
@@ -144,9 +156,15 @@ def rows_of(log: Log, options: FixOptions) -> Rows:
     crs = found.crs(options.crs, trust_plane=ours)
     rows.geographic = crs is not None
     rows.arrays |= {"x": found.x, "y": found.y}
+    rows.columns = used | {"time": str(time.name), "position": ", ".join(found.columns)}
+    if not ours and log.kind not in _FIXED_LAYOUTS and len(rows) == len(table):
+        taken = {*found.columns, *"+".join(rows.columns.values()).split("+"), str(time.name)}
+        _look_at_the_rest(rows, log, taken, groups, degrees=bool(crs and crs.is_geographic))
 
     rows.drop(np.isnan(rows["time_s"]), "no readable time")
-    clock_change = min(clock_change, rows.dropped["no readable time"])
+    clock_change = min(
+        clock_change + table.attrs.get("clock_change", 0), rows.dropped["no readable time"]
+    )
     rows.dropped.update(
         {"no readable time": -clock_change, "time lost in a clock change": clock_change}
     )
@@ -169,45 +187,50 @@ def rows_of(log: Log, options: FixOptions) -> Rows:
 
 def _ids(
     log: Log, options: FixOptions, time: pd.Series
-) -> tuple[pd.Categorical, pd.Categorical, bool]:
-    """Return each row's trip and person, and whether the table itself says where trips end."""
-    table = log.table
+) -> tuple[pd.Categorical, pd.Categorical, dict[str, str]]:
+    """Return each row's trip and person, and the column of each of those that has one."""
+    table, used = log.table, {}
 
-    def read(column: pd.Series | None) -> pd.Categorical | None:
-        found = None if column is None else columns.ids(column)
-        return found if found is not None and len(found.categories) else None
+    def read(role: str, found: list[pd.Series]) -> pd.Categorical | None:
+        ids = reduce(columns.joined_ids, map(columns.ids, found)) if found else None
+        if ids is None or not len(ids.categories):
+            return None
+        used[role] = "+".join(str(column.name) for column in found)
+        return ids
 
-    trip = read(columns.find(table, "trip", options.trip_column))
-    person = read(columns.find(table, "person", getattr(options, "person_column", None)))
-    if trip is None and (plain := read(columns.named(table, "id"))) is not None:
+    trip = read("trip", columns.find_several(table, "trip", options.trip_column))
+    name = getattr(options, "person_column", None)
+    person = read("person", columns.find_several(table, "person", name))
+    if trip is None and (plain := columns.named(table, "id")) is not None:
         # A column called just "id" numbers either trips or rows. A trip has several times.
-        keys = pd.DataFrame({"id": plain.codes, "person": 0 if person is None else person.codes})
+        owner = 0 if person is None else person.codes
+        keys = pd.DataFrame({"id": columns.ids(plain).codes, "person": owner})
         timed = keys.assign(time=pd.factorize(time)[0])
-        trip = plain if (~keys.duplicated()).sum() <= 0.75 * (~timed.duplicated()).sum() else None
-    has_trip_ids = trip is not None
+        if (~keys.duplicated()).sum() <= 0.75 * (~timed.duplicated()).sum():
+            trip = read("trip", [plain])
     if trip is None:
         trip = columns.one_id(log.name, len(table)) if person is None else person
-    return trip, columns.one_id(None, len(table)) if person is None else person, has_trip_ids
+    return trip, columns.one_id(None, len(table)) if person is None else person, used
 
 
-def _time_column(table: pd.DataFrame, options: FixOptions) -> pd.Series:
-    name = options.time_column
-    if name and "+" in name and columns.named(table, name) is None:
-        date, time = (columns.find(table, "time", part) for part in name.split("+", 1))
-    else:
-        date, time = columns.find(table, "date"), columns.find(table, "time", name)
-        if time is None or not columns.text(time[:100]).str.match(r"\d\d?:\d\d").any():
-            date = None
-    if time is None:
-        raise columns.missing(table, "the time", "Name it with --time-column.")
-    if date is None or date.name == time.name:
-        return time
-    days = columns.text(date).str.replace(r"[ T]00:00:00$", "", regex=True)
-    if days.str.fullmatch(r"[3-6]\d{4}|").all():  # A spreadsheet's count of days.
-        dates = pd.to_datetime(columns.numbers(days), unit="D", origin="1899-12-30")
-        days = columns.text(pd.Series(dates.date, days.index))
-    joined = (days + " " + columns.text(time)).where(columns.text(time) != "", "")
-    return joined.rename(f"{date.name}+{time.name}")
+def _look_at_the_rest(rows: Rows, log: Log, used: set[str], groups: Ints, *, degrees: bool) -> None:
+    """Keep a sample of the unused columns, and use one if only it makes the trips possible."""
+    spare = log.table.loc[:, [str(name) not in used for name in log.table.columns]]
+    if not spare.shape[1]:
+        return
+    place = (rows[name] for name in ("time_s", "x", "y"))
+    if (column := unused.parting_column(spare, groups, *place, geographic=degrees)) is not None:
+        known = rows.columns.get("trip") or rows.columns.get("person")
+        ids = columns.ids(column)
+        rows.arrays["trip"] = columns.joined_ids(rows["trip"], ids) if known else ids
+        rows.has_trip_ids = True
+        rows.columns["trip"] = f"{known}+{column.name}" if known else str(column.name)
+        warnings.warn(
+            f"{log.label}: column {column.name!r} is taken to tell trips apart, as the fixes jump "
+            f"to and fro without it. Say --trip-column {rows.columns['trip']!r} to settle that.",
+            stacklevel=2,
+        )
+    rows.spare = unused.sample(spare.drop(columns=[] if column is None else [column.name]))
 
 
 def _epsilon(table: pd.DataFrame) -> dict[str, Floats]:
@@ -286,4 +309,6 @@ def _unroll_polylines(
         broken = np.repeat(columns.text(gaps).str.lower().isin(["true", "1"]).to_numpy(), counts)
         rows.drop(broken, "polyline flagged MISSING_DATA")
         xy = xy[~broken]
-    return positions.Positions(xy[:, 0], xy[:, 1], implied=positions.WGS84)
+    return positions.Positions(
+        xy[:, 0], xy[:, 1], implied=positions.WGS84, columns=(str(polyline.name),)
+    )

@@ -1,4 +1,4 @@
-"""Turn a path into files: walk folders, open archives, decompress, decode, name the format."""
+"""Turn a path into files: walk folders, open archives, decompress and decode."""
 
 import bz2
 import codecs
@@ -20,7 +20,7 @@ from typing import Any
 import pyarrow as pa
 
 from ppptu.errors import InputError
-from ppptu.readers import limits
+from ppptu.readers import columns, limits
 
 HEAD_BYTES = 2**18
 _UNPACKERS: dict[bytes, Callable[[Any], Any]] = {
@@ -28,11 +28,6 @@ _UNPACKERS: dict[bytes, Callable[[Any], Any]] = {
     rb"BZh\d1AY&SY": bz2.open,
     rb"\xfd7zXZ": lzma.open,
     rb"\x28\xb5\x2f\xfd": lambda stream: pa.CompressedInputStream(stream, "zstd"),
-}
-_BINARY_FORMATS = {
-    rb"PAR1": "parquet",
-    rb"SQLite format 3|\x00\x00\x27\x0a|fgb\x03": "layer",
-    rb"(?s)....\x0a\x09OSMHeader": "pbf",
 }
 _MARKS = {  # UTF-32 first: its little-endian mark starts with that of UTF-16.
     codecs.BOM_UTF32_LE: "utf-32",
@@ -42,9 +37,13 @@ _MARKS = {  # UTF-32 first: its little-endian mark starts with that of UTF-16.
     codecs.BOM_UTF8: "utf-8",
 }
 _DATA_NAME = re.compile(
-    r"(?i)(?!readme|licen[cs]e|labels\.txt).*"
-    r"\.(csv|tsv|tab|txt|plt|parquet|pq|gpx|(geo)?json|gpkg|shp|fgb|xml|osm|pbf|graphml|kml|gml)"
+    r"(?i).*\.(csv|tsv|tab|txt|plt|parquet|pq|gpx|(geo)?json|gpkg|shp|fgb|xml|osm|pbf|graphml|kml|gml)"
     r"(\.(gz|bz2|xz|zst))?"
+)
+# Files that come with data, and that nobody expects to be read as data.
+_COMPANION = re.compile(
+    r"(?i)(readme|licen[cs]e|labels\.txt|thumbs\.db|desktop\.ini).*"
+    r"|.*\.(shx|dbf|prj|cpg|sbn|sbx|qix|qmd|qml|shp\.xml|xsd|gfs|md|pdf)"
 )
 _DAMAGE = (
     *(OSError, EOFError, zlib.error, lzma.LZMAError),
@@ -69,7 +68,9 @@ def about(label: object, prefix: str = "--") -> Iterator[None]:
             message = str(error if isinstance(error, InputError) else damaged(error))
         if hasattr(error, "file"):  # A file inside this one is named already.
             raise
-        message = re.sub(r"--(?=(crs|swap-xy|layer|encoding|decimal)\b)", prefix, message)
+        message = re.sub(
+            r"--(?=(crs|swap-xy|layer|encoding|decimal|geometry-column)\b)", prefix, message
+        )
         refusal = InputError(f"{label}: {message}")
         vars(refusal)["file"] = label
         raise refusal from (error.__cause__ if isinstance(error, InputError) else error)
@@ -101,67 +102,98 @@ class File:
         """The name without its format's and its compression's suffixes."""
         return re.sub(r"(?i)(\.\w+)?(\.(gz|bz2|xz|zst))?$", "", str(self.name), count=1)
 
-    @property
-    def binary_format(self) -> str | None:
-        """The format that the first bytes show, or None for text."""
-        return next((v for k, v in _BINARY_FORMATS.items() if re.match(k, self.data)), None)
 
+def files_in(source: object, skipped: list[str] | None = None) -> Iterator[File]:
+    """Yield the file itself, or each data file in a folder, zip or tar archive.
 
-def files_in(source: object) -> Iterator[File]:
-    """Yield the file itself, or each data file in a folder, zip or tar archive."""
+    The names of other files, which may be data under an unknown suffix, are added to `skipped`.
+    """
     if not isinstance(source, str | os.PathLike):
         raise InputError("this kind of object cannot be read. Pass a path or a (Geo)DataFrame.")
     if re.match(r"\w\w+://", str(source)):
         raise InputError("only local files are read. Download it first.")
-    path = Path(source).expanduser()
+    path, skipped = Path(source).expanduser(), [] if skipped is None else skipped
+    files = _folder(path, skipped) if path.is_dir() else _open(path, skipped)
     count = 0
-    for count, file in enumerate(_folder(path) if path.is_dir() else _open(path), 1):
+    for count, file in enumerate(files, 1):
         limits.check("files", count)
         yield file
     if not count:
-        raise InputError("it holds no data files, such as .csv, .gpx or .parquet. Check the path.")
+        raise no_data_files(skipped)
 
 
-def _is_data(name: PurePosixPath) -> bool:
+def no_data_files(skipped: list[str]) -> InputError:
+    remedy = _passed_over(skipped) if skipped else "Check the path."
+    return InputError(f"it holds no data files, such as .csv, .gpx or .parquet. {remedy}")
+
+
+def warn_of(skipped: list[str], source: object) -> None:
+    if skipped:
+        warnings.warn(f"{label_of(source)}: {_passed_over(skipped)}", stacklevel=2)
+
+
+def _passed_over(skipped: list[str]) -> str:
+    return (
+        f"{len(skipped):,} of its entries are passed over, as links or for their suffixes: "
+        f"{columns.listing(skipped)}. Rename tables to end in .csv, and unpack archives. "
+        "Read any other alone, to learn how to convert it."
+    )
+
+
+def _is_data(name: PurePosixPath, skipped: list[str], *, is_file: bool = True) -> bool:
     hidden = any(part.startswith((".", "_")) and part != ".." for part in name.parts)
-    return not hidden and bool(_DATA_NAME.fullmatch(name.name))
+    if hidden or _COMPANION.fullmatch(name.name):
+        return False
+    if is_file and _DATA_NAME.fullmatch(name.name):
+        return True
+    skipped.append(str(name))
+    return False
 
 
-def _folder(folder: Path) -> Iterator[File]:
+def data_paths(folder: Path, skipped: list[str]) -> Iterator[Path]:
+    """Yield the data files in a folder and those below it."""
+
     def refuse(error: OSError) -> None:
         raise error
 
     for parent, folders, names in os.walk(folder, onerror=refuse):
         folders.sort()
-        for path in (Path(parent, name) for name in sorted(names)):
-            if _is_data(name := PurePosixPath(path.relative_to(folder).as_posix())):
-                with about(path):
-                    yield from _open(path, name)
+        links = [name for name in folders if Path(parent, name).is_symlink()]
+        for path in (Path(parent, name) for name in sorted(names) + links):
+            name = PurePosixPath(path.relative_to(folder).as_posix())
+            if _is_data(name, skipped, is_file=path.name not in links):
+                yield path
 
 
-def _open(path: Path, name: PurePosixPath | None = None) -> Iterator[File]:
+def _folder(folder: Path, skipped: list[str]) -> Iterator[File]:
+    for path in data_paths(folder, skipped):
+        with about(path):
+            yield from _open(path, skipped, PurePosixPath(path.relative_to(folder).as_posix()))
+
+
+def _open(path: Path, skipped: list[str], name: PurePosixPath | None = None) -> Iterator[File]:
     with path.open("rb") as raw:
         size = os.fstat(raw.fileno()).st_size
         limits.check("unpacked bytes", size)
         if raw.peek(4).startswith(b"PK\x03\x04"):
-            yield from _zip(path, size)
+            yield from _zip(path, size, skipped)
             return
         stream = _unpacked(raw)
         if stream.peek(512)[257:262] == b"ustar":
-            yield from _tar(path, stream, size)
+            yield from _tar(path, stream, size, skipped)
         else:
             on_disk = str(path.absolute()) if stream is raw else None
             yield File(str(path), name or PurePosixPath(path.name), _read(stream, size), on_disk)
 
 
-def _zip(path: Path, size: int) -> Iterator[File]:
+def _zip(path: Path, size: int, skipped: list[str]) -> Iterator[File]:
     with zipfile.ZipFile(path) as archive:
         if {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):
             raise InputError("it is a spreadsheet or a document. Save it as CSV.")
         limits.check("files", len(archive.infolist()))
         limits.check_unpacked(sum(member.file_size for member in archive.infolist()), size)
         for member in sorted(archive.infolist(), key=lambda member: member.filename):
-            if _is_data(name := PurePosixPath(member.filename)) and not member.is_dir():
+            if not member.is_dir() and _is_data(name := PurePosixPath(member.filename), skipped):
                 try:
                     stream = archive.open(member)
                 except RuntimeError as error:
@@ -170,12 +202,13 @@ def _zip(path: Path, size: int) -> Iterator[File]:
                 yield File(f"{path}/{name}", name, data, f"/vsizip/{{{path.absolute()}}}/{name}")
 
 
-def _tar(path: Path, stream: Any, size: int) -> Iterator[File]:
+def _tar(path: Path, stream: Any, size: int, skipped: list[str]) -> Iterator[File]:
     with tarfile.open(fileobj=stream, mode="r|", bufsize=2**16) as archive:
         for count, member in enumerate(archive, 1):
             limits.check("files", count)
             limits.check_unpacked(member.offset_data + member.size, size)
-            if member.isfile() and _is_data(name := PurePosixPath(member.name)):
+            name = PurePosixPath(member.name)
+            if not member.isdir() and _is_data(name, skipped, is_file=member.isfile()):
                 data = _read(_unpacked(archive.extractfile(member)), size)
                 yield File(f"{path}/{name}", name, data)
     _read(stream, size)  # The checksum of the compression comes last.
@@ -235,14 +268,3 @@ def _mend(file: File) -> bytes:
             stacklevel=2,
         )
     return text.translate(western).encode()
-
-
-def text_format(text: bytes) -> str:
-    """Return "json", "geolife", "table", or the name of an XML file's root element."""
-    head = text[:HEAD_BYTES].lstrip()
-    if head.startswith(b"<"):
-        root = re.search(rb"<(?:\w+:)?([\w-]+)[\s>/]", re.sub(rb"(?s)<!--.*?(-->|$)", b"", head))
-        return root[1].decode().lower() if root else "xml"
-    if re.match(rb"""(//[^\n]*\n\s*)*(\{|\[\s*[\[{"])""", head):
-        return "json"
-    return "geolife" if head.lower().startswith(b"geolife trajectory") else "table"

@@ -8,7 +8,7 @@ from ppptu._support.read_options import TraceOptions
 from ppptu._support.types import Floats, Ints
 from ppptu.errors import InputError
 from ppptu.fixes import Released, Traces
-from ppptu.readers import sources, trips
+from ppptu.readers import checks, sources, trips
 from ppptu.readers.rows import read_fixes
 
 
@@ -17,7 +17,8 @@ def read_traces(source: Any, **options: Any) -> Traces:
 
     `source` is a file, a folder, an archive, a (Geo)DataFrame, a movingpandas trajectory or
     collection, or `Traces`, which are returned as they are. The keywords are listed in
-    docs/reference.md. Every row is either kept or counted in `dropped`.
+    docs/reference.md. Every row is either kept or counted in `dropped`, and a reading that
+    no vehicle could have produced gives a warning.
     """
     settings = TraceOptions.of(options)
     if isinstance(source, Traces):
@@ -29,10 +30,11 @@ def read_traces(source: Any, **options: Any) -> Traces:
         rows = read_fixes(source, settings)
         trips.qualify_ids(rows)
         trips.sort_and_deduplicate(rows, public=False)
-        starts, trip_ids = trips.split(rows, settings, label)
+        trips.drop_stray_dates(rows, settings, label)
+        starts, trip_ids = trips.split(rows, settings)
         has_people = len(rows["person"].categories) > 0
         budgets = rows.arrays.get("epsilon")
-        return Traces(
+        traces = Traces(
             trip_ids=trip_ids,
             starts=starts,
             time_s=rows["time_s"],
@@ -40,9 +42,12 @@ def read_traces(source: Any, **options: Any) -> Traces:
             y=np.array(rows["y"]),
             geographic=rows.geographic,
             dropped=dict(+rows.dropped),
+            columns=rows.columns,
             person_ids=trips.labels_at(rows["person"], starts[:-1]) if has_people else None,
             trip_epsilon=None if budgets is None else _one_a_trip(budgets, starts, trip_ids),
         )
+    checks.check_traces(traces, rows, settings, label)
+    return traces
 
 
 def _one_a_trip(epsilon: Floats, starts: Ints, trip_ids: Any) -> Floats:

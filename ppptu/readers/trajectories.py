@@ -56,7 +56,7 @@ def to_trajectories(fixes: Fixes | gpd.GeoDataFrame) -> Any:
 
 def from_trajectories(source: Any) -> gpd.GeoDataFrame:
     """Return the points of a trajectory or a collection, with the time zone that it dropped."""
-    frames = []
+    frames, unclear = [], 0
     for trajectory in getattr(source, "trajectories", [source]):
         frame = trajectory.df.copy()
         if frame.geometry.isna().all():  # Built from columns, it makes its points lazily.
@@ -66,6 +66,7 @@ def from_trajectories(source: Any) -> gpd.GeoDataFrame:
         if (zone := getattr(trajectory, "df_orig_tz", None)) and time.tz is None:
             # It has sorted by the local clock, so the order within a repeated hour is lost.
             time = time.tz_localize(zone, ambiguous="NaT", nonexistent="NaT").tz_convert("UTC")
+            unclear += int(time.isna().sum() - frame.index.isna().sum())
         frame = frame.reset_index(drop=True).assign(trip_id=trajectory.id, time=time)
         if trajectory.obj_id is not None and columns.find(frame, "person") is None:
             frame["person_id"] = trajectory.obj_id
@@ -73,5 +74,5 @@ def from_trajectories(source: Any) -> gpd.GeoDataFrame:
     if not frames:
         raise InputError("it holds no trajectories. Pass a collection with at least one.")
     points = pd.concat(frames, ignore_index=True)
-    points.attrs = {}
+    points.attrs = {"clock_change": unclear}
     return points

@@ -12,11 +12,11 @@ from ppptu._support.read_options import GAP_S, TraceOptions
 from ppptu._support.types import Bools, Ints
 from ppptu.errors import InputError, PrivacyWarning
 from ppptu.fixes import Fixes
+from ppptu.readers import motion
 from ppptu.readers.rows import Rows
 from ppptu.readers.trajectories import movingpandas, to_trajectories
 
-_METRES_PER_DEGREE = 111_320
-_TWO_PLACES_M = 200  # Further apart than this, fixes at one time are not one vehicle's.
+_YEAR_S, _STRAY_S = 365 * 86_400, 3600
 
 
 def changes(values: Any) -> Bools:
@@ -97,9 +97,9 @@ def sort_and_deduplicate(rows: Rows, *, public: bool) -> None:
     rows.take(order)
     later = np.flatnonzero(repeat)
     kept = np.maximum.accumulate(np.where(repeat[tied], 0, tied))[repeat[tied]]
-    apart = np.hypot(*(rows[axis][later] - rows[axis][kept] for axis in "xy"))
-    far = apart * (_METRES_PER_DEGREE if rows.geographic else 1) > _TWO_PLACES_M
-    if not rows.has_trip_ids and far.sum() > 0.2 * len(rows):
+    ends = (rows[axis][at] for at in (kept, later) for axis in "xy")
+    apart = motion.distance_m(*ends, geographic=rows.geographic)
+    if not rows.has_trip_ids and (apart > motion.TWO_PLACES_M).sum() > 0.2 * len(rows):
         raise InputError(
             "many of its fixes share a time with a fix far away, so it holds several vehicles or "
             "its times are rounded. Name the column that tells trips apart with --trip-column."
@@ -109,7 +109,30 @@ def sort_and_deduplicate(rows: Rows, *, public: bool) -> None:
     rows.take(~repeat)
 
 
-def starts_of(first: Bools) -> Ints:
+def drop_stray_dates(rows: Rows, options: TraceOptions, label: str) -> None:
+    """Leave out the few fixes that lie a year from the rest of their trip. Only times decide."""
+    time_s = rows["time_s"]
+    if np.ptp(time_s) < _YEAR_S:
+        return
+    trip = rows["trip"].codes
+    starts = starts_at(changes(trip) | (np.diff(time_s, prepend=0) > _YEAR_S))
+    sizes, first, last = np.diff(starts), starts[:-1], starts[1:] - 1
+    stray = sizes < np.bincount(trip)[trip[first]] / 2
+    # In a log of many trips, a short one may well come a year after the others.
+    cut = options.split not in (None, "none") or options.gap_s
+    stray &= sizes == 1 if cut else time_s[last] - time_s[first] < _STRAY_S
+    if stray.any():
+        day = pd.Timestamp(time_s[first[stray][0]], unit="s").date()
+        warnings.warn(
+            f"{label}: {sizes[stray].sum():,} of its fixes, such as one dated {day}, lie over a "
+            "year from the rest of their trip, and are left out. The receiver's clock may have "
+            "been unset, or have rolled over by 1,024 weeks.",
+            stacklevel=4,
+        )
+        rows.drop(np.repeat(stray, sizes), "date far from the trip's")
+
+
+def starts_at(first: Bools) -> Ints:
     return np.append(np.flatnonzero(first), len(first))
 
 
@@ -119,21 +142,15 @@ def labels_at(ids: pd.Categorical, rows: Ints) -> Any:
     return labels.astype("int64") if pd.Index(labels).infer_objects().dtype == "int64" else labels
 
 
-def split(rows: Rows, options: TraceOptions, label: str) -> tuple[Ints, Any]:
+def split(rows: Rows, options: TraceOptions) -> tuple[Ints, Any]:
     """Cut sorted logs into trips, dropping the fixes between them. Return their starts and ids."""
     rule = options.split or ("occupancy" if "occupied" in rows.arrays else options.gap_s and "gap")
     first = changes(rows["trip"].codes)
-    gaps = np.diff(rows["time_s"], prepend=np.nan) > (options.gap_s or GAP_S)
     if not rule or rule == "none":
-        if not rule and not rows.has_trip_ids and (gaps & ~first).any():
-            warnings.warn(
-                f"{label} names no trips, so each log is one trip, despite gaps of over "
-                f"{GAP_S:g} s. Cut them with --split, or name a --trip-column.",
-                stacklevel=3,
-            )
-        starts = starts_of(first)
+        starts = starts_at(first)
         return starts, labels_at(rows["trip"], starts[:-1])
 
+    gaps = np.diff(rows["time_s"], prepend=np.nan) > (options.gap_s or GAP_S)
     rows.arrays["first"] = first | gaps
     if rule == "occupancy":
         rows.arrays["first"] |= changes(rows["occupied"] > 0)
@@ -149,7 +166,7 @@ def split(rows: Rows, options: TraceOptions, label: str) -> tuple[Ints, Any]:
         )
         _drop_stops(rows, options)
     rows.check_any_left()
-    starts = starts_of(rows["first"])
+    starts = starts_at(rows["first"])
     logs = pd.Series(labels_at(rows["trip"], starts[:-1])).astype(str)
     numbers = logs.groupby(rows["trip"].codes[starts[:-1]]).cumcount() + 1
     return starts, (logs + "#" + numbers.astype(str)).to_numpy(object)
@@ -157,7 +174,7 @@ def split(rows: Rows, options: TraceOptions, label: str) -> tuple[Ints, Any]:
 
 def _drop_stops(rows: Rows, options: TraceOptions) -> None:
     """End a trip at the first fix of each stop, and start the next at its last."""
-    starts, time_s = starts_of(rows["first"]), rows["time_s"]
+    starts, time_s = starts_at(rows["first"]), rows["time_s"]
     pieces = Fixes(
         trip_ids=np.arange(len(starts) - 1),
         starts=starts,

@@ -2,6 +2,7 @@
 
 import html
 import textwrap
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
@@ -156,6 +157,11 @@ class Estimate(Answer):
             raise InputError(f"period must be 'hour' or 'weekday', not {period!r}.")
         if not (isinstance(self.release, Matches) and self._for_trips):
             raise InputError("This release holds no times, so it has no hours or weekdays.")
+        released = self.release.released
+        if not (released.by_the_clock if period == "hour" else released.dated):
+            message = f"The fixes' times have no date, so there is no answer by {period}."
+            warnings.warn(message, stacklevel=2)
+            return {}
         used = np.flatnonzero(self.trips["usable"])
         time = local_time(_passing_s(self.release, self.route)[used], timezone)
         keys = getattr(time, "hour" if period == "hour" else "day_of_week")

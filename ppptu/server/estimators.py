@@ -84,7 +84,7 @@ def estimate_from(
     return replace(
         found,
         method=name_of(estimator),
-        cautions=(*found.cautions, *cautions),
+        cautions=(*filter(None, [route.caution]), *found.cautions, *cautions),
         _for_trips=found._for_trips or partial(_for_trips, release, route, estimator),
     )
 
@@ -108,7 +108,8 @@ def check_on_map(matches: Matches) -> tuple[str, ...]:
     if (match(replace(sample, x=sample.y, y=sample.x), matches.network).link >= 0).mean() > 0.2:
         raise InputError(
             f"{'Hardly any' if near.any() else 'No'} fix is near a road, but they would be with "
-            "their two coordinates swapped. Sanitize again, adding or removing --swap-xy."
+            "their two coordinates swapped. Sanitize again, adding or removing --swap-xy, or if "
+            "it is the roads that are swapped, say --roads-swap-xy."
         )
     if near.any():  # A small map within a large data set is no fault.
         return (f"Only {near.sum():,} of {len(near):,} fixes are near a road. {remedy}",)
@@ -118,5 +119,5 @@ def check_on_map(matches: Matches) -> tuple[str, ...]:
     raise InputError(
         f"No fix is near a road: the fixes lie around {np.median(released.x):.3f}, "
         f"{np.median(released.y):.3f} and the roads around {x:.3f}, {y:.3f}. Check that both are "
-        "for the same place, and their CRS."
+        "for the same place, and their CRS (--crs, --roads-crs)."
     )

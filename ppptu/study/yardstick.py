@@ -25,9 +25,9 @@ from ppptu.evaluation import crps, errors, rehearse
 from ppptu.fixes import Traces
 from ppptu.matching import Matches, Route
 from ppptu.matching.matcher import TOP_SPEED_MPS
-from ppptu.matching.placing import Course
 from ppptu.matching.timing import interpolated_times_s
 from ppptu.matching.tracks import ALONG, TIME, Tracks, tracks_of
+from ppptu.matching.waypoints import Course
 from ppptu.mechanisms import Mechanism
 from ppptu.roads import Network
 from ppptu.server import Distribution, algorithm1, model_of

@@ -7,6 +7,7 @@ import sys
 from importlib.metadata import version
 from pathlib import Path
 
+import geopandas as gpd
 import numpy as np
 import pandas as pd
 import pytest
@@ -316,3 +317,45 @@ def test_match_writes_every_fix_and_warns_if_most_miss_the_map(released, capsys)
     table.assign(lon=table["lon"] + 1).to_csv("far.csv", index=False)
     assert run("match", "far.csv", "--roads", ROADS, "--out", "m.parquet") == 0
     assert "near no road" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("fault", "flag"),
+    [
+        (lambda roads: roads.set_geometry(roads.affine_transform([0, 1, 1, 0, 0, 0])), "swap-xy"),
+        (lambda roads: roads.to_crs(32632).set_crs(None, allow_override=True), "crs"),
+        (lambda roads: roads.to_crs(32632).set_crs(32633, allow_override=True), "crs"),
+    ],
+)
+@pytest.mark.parametrize("command", ["estimate --route", "predict --routes"])
+def test_roads_in_the_wrong_place_are_blamed(capsys, command, fault, flag):
+    roads = gpd.GeoDataFrame(
+        geometry=gpd.GeoSeries.from_wkt(["LINESTRING (9 45, 9.1 45)"], crs=4326)
+    )
+    roads.to_parquet("route.parquet")
+    fault(roads).to_parquet("roads.parquet")
+    rows = [f"a,{1_700_000_000 + 60 * i},9.0{i},45,1" for i in range(5)]
+    Path("fixes.csv").write_text("\n".join(["trip_id,time,lon,lat,epsilon", *rows]))
+    words = f"{command} route.parquet fixes.csv --roads roads.parquet --out out.csv"
+    assert run(*words.split()) == 2
+    said = capsys.readouterr().err
+    assert f"--roads-{flag}" in said and "--route-" not in said
+
+
+def test_what_was_read_is_printed(capsys):
+    rows = [f"a,{1_700_000_000 + 60 * i},{-70 - i / 100},-33,1" for i in range(5)]
+    Path("fixes.csv").write_text("\n".join(["ride,stamp,lng,lat,epsilon", *rows]))
+    lines = ['no,"LINESTRING (-70 -33, -70.06 -33)"', 'yes,"LINESTRING (-70.06 -33, -70.08 -33)"']
+    Path("roads.csv").write_text("\n".join(["oneway,wkt", *lines]))
+    flags = "fixes.csv --time-column stamp --roads roads.csv --roads-crs EPSG:4326 --out"
+    assert run("estimate", *flags.split(), "out", "--route", "-70,-33;-70.04,-33") == 0
+    assert run("predict", *flags.split(), "out.csv", "--routes", "roads.csv") == 0
+    said = capsys.readouterr().out
+    for line in (
+        "trip: ride; time: stamp; position: lng, lat",
+        "2023-11-14 22:13 to 2023-11-14 22:17 UTC",
+        "around 33.00° S, 70.02° W",
+        "typically 5 fixes in 240 s, ending 3,734 m from its start",
+        "7.5 km, 25% one-way",
+    ):
+        assert said.count(line) == 2

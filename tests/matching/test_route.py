@@ -186,3 +186,30 @@ def test_any_drive_through_a_town_is_recovered_from_its_line(town):
     for path in np.split(links, starts[1:-1]):
         line = town.lines_m(path, 0.0 * path, town.links.length_m[path], 0 * path)
         assert Route(town, gpd.GeoSeries(line)).links.tolist() == path.tolist()
+
+
+@pytest.fixture(scope="module")
+def motorway(network_of):
+    """Carriageways 32 m apart, with a place to turn at each end, and a scrap of road beside."""
+    ends = [[(x, -200), (x, 0), (x, 32), (x, 200)] for x in (0, 6000)]
+    lines = [(0, 0), (6000, 0)], [(6000, 32), (0, 32)], *ends, [(1950, -70), (2050, -70)]
+    return network_of(*lines, oneway=[True, True, False, False, False])
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("y_m", [32, 45, -68])
+def test_a_waypoint_on_the_other_carriageway_or_a_scrap(motorway, route_of, y_m):
+    route = route_of(motorway, (500, 0), (2000, y_m), waypoints=True)
+    assert ends(route) == [[500, 0], [2000, 0]]
+
+
+def test_a_detour_is_told(network_of, route_of):
+    banks = network_of([(0, 0), (2000, 0), (2000, 300), (0, 300)])
+    with pytest.warns(UserWarning, match="detour: waypoints 1 and 2 are 300 m apart, but 4,100 m"):
+        route_of(banks, (100, 0), (100, 300), waypoints=True)
+
+
+def test_a_u_turn_is_told(ladder, route_of):
+    with pytest.warns(UserWarning, match="U-turn, nearest to waypoint 2"):
+        route = route_of(ladder, (100, 0), (1000, 0), (600, 0), waypoints=True)
+    assert route.length_m == pytest.approx(1300)

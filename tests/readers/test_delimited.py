@@ -105,7 +105,7 @@ def test_thousands(write, x):
         ("", "is empty"),
         (HEADER + "\n", "no rows"),
         (CLEAN.replace("lat", "height"), "no column for the position.*'height'.*--x-column"),
-        (CLEAN.replace("time", "when"), "no column for the time.*--time-column"),
+        ("trip,when,x,y\na,1,0,0\n", "no column for the time.*--time-column"),
         (HEADER + "\n" + BODY.replace(".", ","), "more than the 4 fields"),
         (CLEAN.replace("\nNA", '\n"NA'), "quotation mark"),
         (HEADER + ",lat\n" + BODY.replace("\n", ",1\n"), "2 different columns named 'lat'"),

@@ -76,7 +76,7 @@ def test_spellings_of_oneway(spelling):
     assert drawn(roads) == [(A, B), (B, C), (D, C)]
 
 
-@pytest.mark.parametrize("spelling", [["yes", "no", "maybe"], ["T", "F", "F"]])
+@pytest.mark.parametrize("spelling", [["yes", "in", "out"], ["T", "F", "F"]])
 def test_unclear_directions_are_refused(spelling):
     with pytest.raises(InputError, match="column 'oneway'"):
         read_roads(layer(oneway=spelling))
@@ -159,7 +159,7 @@ def test_openstreetmap(write, tmp_path, form):
     roads = read_roads(path)
     expected = {(1, 2), (2, 1), (2, 3), (3, 2), (4, 2), (4, 6), (6, 4), (6, 7), (7, 8)}
     assert {(abs(u), abs(v)) for u, v in moves(roads)} == expected
-    np.testing.assert_allclose(roads["speed_mps"][:4], [13.4112, 13.4112, 10, np.nan])
+    np.testing.assert_allclose(roads["speed_mps"][:4], [13.4112, 13.4112, 10, 60 / 3.6])
     assert drawn(roads)[2] == ((2.4, 48.16), (2.2, 48.4))
     assert roads.attrs["dropped"] == {"not for cars": 2}
 

@@ -6,7 +6,7 @@ import pytest
 from shapely import LineString, MultiLineString, MultiPoint, Point, box
 
 from ppptu.errors import InputError
-from ppptu.readers import read_route
+from ppptu.readers import read_route, read_routes
 
 A, B, C, D = (-2.35, 48.85), (-2.36, 48.85), (-2.36, 48.86), (-2.37, 48.86)
 
@@ -86,3 +86,16 @@ def test_swap():
 def test_refusals(source, message):
     with pytest.raises(InputError, match=message):
         read_route(source)
+
+
+def test_gtfs_shapes(write, tmp_path):
+    rows = ["a|1,52.3,4.92,10", "a|1,52.3,4.90,2", "back,52.3,4.92,1", "back,52.3,4.90,2"]
+    header = "shape_id,shape_pt_lat,shape_pt_lon,shape_pt_sequence"
+    write("agency_name\nBuses\n", "feed/agency.txt")
+    east = [(4.9, 52.3), (4.92, 52.3)]
+    assert list(read_route(write("\n".join([header, *rows[:2]]), "one.txt"))[0].coords) == east
+    write("\n".join([header, *rows]), "feed/shapes.txt")
+    with pytest.raises(InputError, match=r"'a\|1', 'back'.*--route-layer"):
+        read_route(tmp_path / "feed")
+    assert list(read_route(tmp_path / "feed", layer="back")[0].coords) == east[::-1]
+    assert list(read_routes(tmp_path / "feed")["route_id"]) == ["a|1", "back"]

@@ -1,0 +1,210 @@
+"""Only what cars can drive is kept, in the right direction and at a likely speed."""
+
+import json
+
+import geopandas as gpd
+import pandas as pd
+import pytest
+from shapely import LineString
+
+from ppptu.errors import InputError
+from ppptu.readers import read_roads
+
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+
+
+def layer(*rows):
+    """Row i is a line that runs east at y = 100 i."""
+    lines = [LineString([(0, 100 * i), (1000, 100 * i)]) for i in range(len(rows))]
+    return gpd.GeoDataFrame(list(rows), geometry=lines, crs=32631)
+
+
+def ways(roads):
+    """Return each kept row's number, and ">", "<" or "=" for its direction."""
+    return {
+        round(line.coords[0][1] / 100): "=" if not one else "<>"[line.coords[0] < line.coords[-1]]
+        for line, one in zip(roads.geometry, roads["oneway"], strict=True)
+    }
+
+
+def osm(write, *rows, attributes=None):
+    pytest.importorskip("osmium", reason="needs the osm extra")
+    nodes = "".join(f'<node id="{i + 1}" lon="5.{i % 2}" lat="50.{i // 2}"/>' for i in range(18))
+    text = ""
+    for i, tags in enumerate(rows):
+        text += f'<way id="{i + 1}" {(attributes or {}).get(i, "")}>'
+        text += f'<nd ref="{2 * i + 1}"/><nd ref="{2 * i + 2}"/>'
+        text += "".join(f'<tag k="{k}" v="{v}"/>' for k, v in tags.items()) + "</way>"
+    return write(f'<osm version="0.6">{nodes}{text}</osm>', "map.osm")
+
+
+@pytest.mark.parametrize(
+    ("tags", "way"),
+    [
+        *(
+            ({"access": v}, None)
+            for v in ("no", "private", "psv", "military", "delivery", "permit")
+        ),
+        *(({"access": v}, "=") for v in ("destination", "permissive", "customers", "privat e")),
+        ({"vehicle": "forestry; agricultural"}, None),
+        ({"motor_vehicle": "delivery;destination"}, "="),
+        ({"motor_vehi": "emergency"}, None),
+        ({"access": "no", "motorcar": "yes"}, "="),
+        ({"service": "emergency_access"}, None),
+        ({"motor_vehicle:backward": "no"}, ">"),
+        ({"vehicle:forward": "psv"}, "<"),
+        ({"oneway": "yes", "vehicle:forward": "no"}, None),
+        ({"oneway": "no", "oneway:motor_vehicle": "-1"}, "<"),
+        ({"oneway": "yes", "oneway:bicycle": "no"}, ">"),
+        ({"cycleway": "track", "railway": "tram"}, "="),
+    ],
+)
+def test_access_and_direction(tags, way):
+    roads = read_roads(layer({"highway": "tertiary"} | tags, {"highway": "primary"}))
+    assert ways(roads).get(0) == way
+
+
+@pytest.mark.parametrize(
+    ("highway", "limit", "kph"),
+    [
+        ("motorway", "none", 130),
+        ("motorway", "signals", 110),
+        ("motorway", "FR:motorway", 110),
+        ("motorway_link", None, 66),
+        ("primary", "RO:urban", 50),
+        ("tertiary", "AT:rural", 90),
+        ("residential", "DE:zone:20", 20),
+        ("residential", "GB:zone20", 32.2),
+        ("trunk", "55 mph", 88.5),
+        ("service", "walk", 10),
+        ("secondary", "0", 50),
+        ("secondary", "70;90", 70),
+    ],
+)
+def test_limits_and_the_usual_speed_of_a_class(highway, limit, kph):
+    roads = read_roads(layer({"highway": highway, "maxspeed": limit}))
+    assert 3.6 * roads["speed_mps"][0] == pytest.approx(kph, abs=0.05)
+
+
+def test_deleted_ways_and_odd_tags_in_an_osm_file(write):
+    rows = [{"highway": "primary", "oneway": v} for v in ("T", "yes;no", "yes", "no", "no")]
+    path = osm(write, *rows, attributes={3: 'action="delete"', 4: 'visible="false"'})
+    with pytest.warns(UserWarning, match="'T', 'yes;no' on 2 of its lines"):
+        roads = read_roads(path)
+    assert (list(roads["oneway"]), roads.attrs["dropped"]) == ([False, False, True], {"deleted": 2})
+
+
+def test_what_gdal_exports_from_openstreetmap(write, tmp_path):
+    rows = [
+        {"highway": "primary", "oneway": "yes", "maxspeed": "72"},
+        {"highway": "residential"},
+        {"highway": "residential", "motor_vehicle": "no"},
+        {"railway": "rail"},
+        {"waterway": "stream"},
+        {"route": "ferry"},
+    ]
+    gpd.read_file(osm(write, *rows), layer="lines").to_file(tmp_path / "lines.gpkg")
+    roads = read_roads(tmp_path / "lines.gpkg")
+    assert (list(roads["oneway"]), roads["speed_mps"][0]) == ([True, False], 20)
+    assert roads.attrs["dropped"] == {"not for cars": 4}
+
+
+@pytest.mark.parametrize("pack", [dict, json.dumps])
+def test_tags_packed_as_json(pack):
+    rows = [{"highway": "trunk", "oneway": "-1"}, {"highway": "steps"}, {"power": "line"}]
+    assert ways(read_roads(layer(*({"tags": pack(tags)} for tags in rows)))) == {0: "<"}
+
+
+def rule(access, between=None, **when):
+    return {"access_type": access, "when": when or None, "between": between}
+
+
+@pytest.mark.parametrize("suffix", [".parquet", ".geojson", ".gpkg"])
+def test_overture(tmp_path, suffix):
+    rules = [
+        None,
+        [rule("denied", heading="forward"), rule("allowed", using=["at_destination"])],
+        [rule("denied", heading="backward", mode=["bicycle"])],
+        [rule("denied", during="Mo-Fr 07:00-09:00")],
+        [rule("denied", mode=["motor_vehicle"]), rule("allowed", mode=["bus"])],
+        [rule("allowed", recognized=["as_private"])],
+        [rule("denied", [0.4, 1.0])],
+    ]
+    limit = [{"max_speed": {"value": 45, "unit": "mph"}}]
+    rows = [{"subtype": "road", "class": "unknown", "access_restrictions": each} for each in rules]
+    rows[0] |= {"class": "motorway", "speed_limits": limit}
+    rows += [{"subtype": "road", "class": "cycleway"}, {"subtype": "rail", "class": "unknown"}]
+    source, path = layer(*rows), tmp_path / f"segments{suffix}"
+    nested = ["access_restrictions", "speed_limits"]
+    source[nested] = source[nested].astype(object).where(source[nested].notna(), None)
+    if suffix == ".parquet":
+        source.to_parquet(path)
+    elif suffix == ".geojson":
+        path.write_text(source.to_json())
+    else:
+        source.assign(**source[nested].map(json.dumps)).to_file(path)
+    roads = read_roads(path)
+    assert ways(roads) == {0: "=", 1: "<", 2: "=", 3: "=", 6: "="}
+    assert (roads.length.iloc[-1], roads["speed_mps"][0]) == pytest.approx((400, 20.1168))
+
+
+def test_gmns(write, tmp_path):
+    nodes = [f"{i},{1000 * (i % 2)},{100 * (i // 2)}" for i in range(10)]
+    write("\n".join(["node_id,x_coord,y_coord", *nodes]), "net/node.csv")
+    links = """\
+link_id,from_node_id,to_node_id,dir_flag,allowed_uses,facility_type,free_speed,geometry_id
+a,0,1,-1,"auto,bike",arterial,25,g
+b,2,3,0,ALL,local,25,
+c,4,5,1,"WALK, BIKE",local,3,
+d,6,7,1,,bikeway,12,
+e,9,8,1,,freeway,60,"""
+    write(links, "net/link.csv")
+    write("link_tod_id,link_id\n1,a\n", "net/link_tod.csv")
+    write('geometry_id,geometry\ng,"LINESTRING (1000 0, 500 20, 0 0)"\n', "net/geometry.csv")
+    write("dataset_name,speed,crs\ntown,mph,32631\n", "net/config.csv")
+    roads = read_roads(tmp_path / "net")
+    assert ways(roads) == {0: ">", 1: "=", 4: "<"}
+    assert (len(roads.geometry[0].coords), roads.crs.to_epsg()) == (3, 32631)
+    assert roads["speed_mps"][0] == pytest.approx(11.176)
+
+
+@pytest.mark.parametrize(
+    ("name", "values", "expected"),
+    [
+        ("Dir", [1, 0, -1], ">=<"),
+        ("DIR_TRAVEL", ["F", "B", "T"], ">=<"),
+        ("RIJRICHTNG", ["FT", "B", "TF"], ">=<"),
+        ("is_two_way", [False, True, True], ">=="),
+    ],
+)
+def test_a_direction_under_another_name(name, values, expected):
+    source = layer(*({name: value} for value in values))
+    with pytest.warns(UserWarning, match=f"--oneway-column {name}"):
+        assert "".join(ways(read_roads(source)).values()) == expected
+    assert "".join(ways(read_roads(source, oneway_column=name)).values()) == expected
+
+
+def test_a_direction_that_cannot_be_read_is_named():
+    with pytest.warns(UserWarning, match=r"'TrafDir' \('w', 'a', 't'\).*--oneway-column"):
+        read_roads(layer(*({"TrafDir": value} for value in "WAT")))
+    assert ways(read_roads(layer({"PRE_DIR": "N"}, {"PRE_DIR": None}))) == {0: "=", 1: "="}
+
+
+def test_a_class_that_cannot_be_read_is_named():
+    source = layer({"wegtype": "straat"}, {"wegtype": "Fietspad"})
+    with pytest.warns(UserWarning, match="'straat', 'fietspad'.*--roads-without 'wegtype=A,B'"):
+        assert len(read_roads(source)) == 2
+    assert ways(read_roads(source, without="wegtype=fietspad")) == {0: "="}
+    assert len(read_roads(source, without="wegtype=")) == 2
+    with pytest.raises(InputError, match="has no 'fiets'"):
+        read_roads(source, without="wegtype=fiets")
+
+
+def test_wkt_under_any_name():
+    table = pd.DataFrame({"course": ["LINESTRING (4.9 52.3, 4.91 52.3)"]})
+    with pytest.warns(UserWarning, match="read as longitude and latitude"):
+        assert read_roads(table).crs.to_epsg() == 4326
+    table["kerb"] = "LINESTRING (0 0, 50 0)"
+    with pytest.raises(InputError, match="--roads-geometry-column"):
+        read_roads(table)
+    assert read_roads(table, geometry_column="kerb").length[0] == 50
