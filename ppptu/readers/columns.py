@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 from typing import Any
 from urllib.parse import unquote
 
@@ -46,7 +47,12 @@ _NUMBER = r"^[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf|infinity)$"
 
 def key(name: object) -> str:
     """Reduce a column's name to lower-case letters and digits, without a bracketed unit."""
-    text = unicodedata.normalize("NFKC", str(name)).casefold()
+    return _key(str(name))
+
+
+@lru_cache(maxsize=4096)
+def _key(name: str) -> str:
+    text = unicodedata.normalize("NFKC", name).casefold()
     return re.sub(r"(?<=.)[(\[].*[)\]]|[\W_]", "", text)
 
 
@@ -95,9 +101,10 @@ def find_several(table: pd.DataFrame, role: str, name: str | None) -> list[pd.Se
 
 def is_like(column: pd.Series, pattern: str) -> bool:
     """Tell whether most of a column's first values start like `pattern`."""
-    first = column.dropna()[:50].map(lambda v: v.hex() if isinstance(v, bytes) else str(v)[:200])
-    values = text(first)
-    return bool(values.str.match(pattern).sum() > (values != "").sum() / 2)
+    given = column[:1000].dropna()[:50]
+    first = (v.hex() if isinstance(v, bytes) else str(v)[:200].strip() for v in given)
+    fits = [bool(re.match(pattern, value)) for value in first if value]
+    return sum(fits) > len(fits) / 2
 
 
 def only_one_like(table: pd.DataFrame, pattern: str) -> pd.Series | None:

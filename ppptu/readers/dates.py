@@ -42,7 +42,7 @@ def time_column(table: pd.DataFrame, options: FixOptions) -> pd.Series:
 
 def _is_hhmmss(time: pd.Series, *, dated: bool) -> bool:
     """Tell a clock with no colons from a count of seconds, which would soon reach 60."""
-    if not columns.text(time[:100]).str.match(_HHMMSS).any():
+    if not columns.is_like(time, _HHMMSS):
         return False
     values = columns.text(time.dropna().drop_duplicates()).str.replace(r"\.0+$", "", regex=True)
     values = values[values.str.contains(r"\d")]

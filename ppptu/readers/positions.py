@@ -17,6 +17,8 @@ from ppptu.errors import InputError
 from ppptu.readers import columns
 
 WGS84 = CRS("EPSG:4326")
+_COMPASS = r"(?i)((N|S|E|W|north|south|east|west)\W*){1,2}$"
+_SIDE = r"(?i)(?<![ _(\[][NE])[ _(\[°]({})(outh|est)?\W*$"  # As in "Latitude (S)", but not "N S".
 _WKT_OR_WKB = r"(?i)(SRID=\d+;)?(MULTI)?(POINT|LINESTRING)[ ZM]*\(|010[1245]0000[0-9A-F]{30}"
 
 
@@ -205,20 +207,23 @@ def find_positions(
 def _in_hemispheres(found: Positions, table: pd.DataFrame) -> Positions:
     """Give degrees the sign that their column's name, or a column of N, S, E or W, says."""
     axes = {"x": (found.x, "EW", "lon|lng"), "y": (found.y, "NS", "lat")}
-    others = table.drop(columns=list(found.columns), errors="ignore")
+    others = [column for _, column in table.items() if column.dtype.kind == "O"]
+    others = [column for column in others if columns.is_like(column, _COMPASS)]
+    if not others and not any(re.search(_SIDE.format("S|W"), name) for name in found.columns):
+        return found
     marks = {axis: _marks(others, values, letters) for axis, (values, letters, _) in axes.items()}
     signs: dict[str, Any] = {"x": 1, "y": 1}
     used = list(found.columns)
     for (axis, (values, letters, word)), name in zip(axes.items(), found.columns, strict=True):
-        mark, side = marks[axis], "W(est)?" if axis == "x" else "S(outh)?"
-        if re.search(rf"(?i)(?<![NE])[ _(\[°]{side}\W*$", name) and not (values < 0).any():
+        mark = marks[axis]
+        if re.search(_SIDE.format(letters[1]), name) and not (values < 0).any():
             signs[axis] = -1
         elif mark is not None:
             negative = mark.str.contains(letters[1]).to_numpy(bool)
             # A lone column of such letters may be a heading.
             named = re.search(f"{word}|hemi|^{letters.lower()}", columns.key(mark.name))
             if named or len({each.name for each in marks.values() if each is not None}) == 2:
-                signs[axis] = np.where(negative, -1, 1)
+                signs[axis] = np.where(negative & (values > 0), -1, 1)
                 used.append(str(mark.name))
             elif negative.all():
                 warnings.warn(
@@ -229,16 +234,13 @@ def _in_hemispheres(found: Positions, table: pd.DataFrame) -> Positions:
     return replace(found, x=signs["x"] * found.x, y=signs["y"] * found.y, columns=tuple(used))
 
 
-def _marks(table: pd.DataFrame, degrees: Floats, letters: str) -> pd.Series | None:
+def _marks(lettered: list[pd.Series], degrees: Floats, letters: str) -> pd.Series | None:
     """Return the column, as initials, that can be the hemisphere of unsigned degrees."""
-    if ((degrees < 0) | (degrees > 180)).any():
+    if np.count_nonzero((degrees < 0) | (degrees > 180)) > len(degrees) / 2:
         return None
-    for _, column in table.select_dtypes(exclude="number").items():
-        if columns.is_like(column, r"(?i)((N|S|E|W|north|south|east|west)\W*){1,2}$"):
-            initials = (
-                columns.text(column).str.upper().str.replace("ORTH|OUTH|AST|EST", "", regex=True)
-            )
-            said = initials.str.contains(f"[{letters}]")
-            if said.sum() > 0.9 * (initials != "").sum():  # Headings would point all four ways.
-                return initials
+    for column in lettered:
+        initials = columns.text(column).str.upper().str.replace("ORTH|OUTH|AST|EST", "", regex=True)
+        # Headings would point all four ways.
+        if initials.str.contains(f"[{letters}]").sum() > 0.9 * (initials != "").sum():
+            return initials
     return None

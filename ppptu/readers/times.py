@@ -64,6 +64,8 @@ def _parse(column: pd.Series, options: FixOptions) -> tuple[Floats, Any]:
         except (ValueError, re.error) as error:
             raise InputError(f"--time-format {form!r} is not usable: {error}.") from error
         return _seconds(times), "%z" not in form.lower()
+    if pd.api.types.is_numeric_dtype(column):
+        return _from_numbers(column, options)
     sample = columns.text(column.iloc[:: max(1, len(column) // 1000)])
     dated = sample.str.contains(r"\d:\d|\d[-/.]\d+[-/.]\d+(?:$| )|\dT\d").sum()
     if dated <= sample.str.fullmatch(r"[-+]?[\d.,' ]+(?:[eE][-+]?\d+)?").sum():

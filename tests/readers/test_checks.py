@@ -42,6 +42,7 @@ def test_hemispheres_in_columns(marks):
 def test_a_hemisphere_in_a_name_or_for_one_axis():
     traces = read_traces(drive().rename(columns={"lat": "Latitude (°S)"}))
     assert (traces.x[0], traces.y[0]) == (4.9, -52.3)
+    assert set(read_traces(drive(lat=[999, -52.3] + [52.3] * 10, NS="S")).y) == {-52.3}
     assert read_traces(drive(lon_dir="W")).x[0] == -4.9
     assert read_traces(drive(lat=-52.3, NS="S", EW="E")).y[0] == -52.3
 
