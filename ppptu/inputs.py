@@ -19,6 +19,7 @@ from ppptu.matching.placing import place, projected
 from ppptu.readers.columns import listing
 from ppptu.readers.motion import METRES_PER_DEGREE, centre
 from ppptu.readers.pairing import paired
+from ppptu.readers.prepared import read_network
 from ppptu.roads import Network
 
 _SAMPLE, _ELSEWHERE_M = 10_000, 50_000
@@ -26,7 +27,7 @@ _SAMPLE, _ELSEWHERE_M = 10_000, 50_000
 
 def as_network(roads: Any) -> Network:
     """Prepare `roads`, unless they are prepared already."""
-    return roads if isinstance(roads, Network) else Network(readers.read_roads(roads))
+    return roads if isinstance(roads, Network) else read_network(roads)[0]
 
 
 def as_route(route: Any, roads: Any, *, fixes: Any = None, **options: Any) -> Route:

@@ -8,6 +8,7 @@ import warnings
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from ppptu._support.types import Floats, Ints
 from ppptu.errors import InputError
@@ -67,7 +68,9 @@ def describe(mechanism: Mechanism, share: Floats, n: Ints) -> Noise:
         costs = np.minimum(costs - costs.min(axis=-1, keepdims=True), _HIGHEST_COST)
     if np.shape(costs) != (len(kinds), len(_DISTANCES)) or np.isnan(costs).any():
         raise InputError(f"log_likelihood of {mechanism} must give a number for each distance.")
-    costs, row = np.unique(costs.round(9), axis=0, return_inverse=True)
+    costs = costs.round(9)
+    row = pd.factorize(np.array([each.tobytes() for each in costs], object))[0]
+    costs = costs[np.unique(row, return_index=True)[1]]
     ratio = _moment(costs, 2) / 6
     if abs(np.log(ratio)).max() > np.log(_VARIANCE_TOLERANCE):
         warnings.warn(
@@ -75,7 +78,7 @@ def describe(mechanism: Mechanism, share: Floats, n: Ints) -> Noise:
             "its variance_m2, which is for one axis. Estimates rely on both.",
             stacklevel=2,
         )
-    scale_m[noisy], shape[noisy] = scales_m[kind, 0], 1 + row.ravel()[kind]
+    scale_m[noisy], shape[noisy] = scales_m[kind, 0], 1 + row[kind]
     return Noise(scale_m, shape, np.vstack([exact, costs]))
 
 

@@ -37,6 +37,7 @@ _VERSIONS = [sys.version_info[:2], *map(version, _LIBRARIES)]
 _OURS = {"ppptu"}
 # Where the names in our modules come from, until someone patches one.
 _IMPORTED = {*_LIBRARIES, "matplotlib", "pyogrio", "tqdm", *sys.stdlib_module_names} - {"unittest"}
+_TRUSTED = _OURS | _IMPORTED
 _DIGEST_BYTES = hashlib.sha256().digest_size
 
 
@@ -81,7 +82,7 @@ def entry(name: str, key: Any, *, code: tuple[str, ...] = COMPUTING) -> Path | N
     """Return the file that holds, or would hold, a result; None if it must not be cached."""
     try:
         modules = (vars(import_module(module)) for module in digests.modules(code))
-        live = [_in_force(names) for names in modules]
+        live = digests.of_content(repr([_in_force(names) for names in modules]))
         return folder() / name / fingerprint([key, _VERSIONS, digests.of_code(code), live])
     except _ForeignCodeError:
         return None
@@ -141,15 +142,17 @@ def _in_force(names: Mapping[str, Any]) -> list[Any]:
         elif isinstance(value, type) and value.__module__ == names.get("__name__"):
             found.append([name, _in_force(vars(value))])
         else:
-            found.append([name, _origin(value, _OURS | _IMPORTED)])
+            found.append([name, _origin(value, _TRUSTED)])
     return found
 
 
 def _constant(value: Any) -> Any:
     if isinstance(value, tuple):
         return [_constant(item) for item in value]
-    plain = isinstance(value, Real | str) or (hasattr(value, "ndim") and not callable(value))
-    return digests.of_content(value) if plain else _origin(value, _OURS | _IMPORTED)
+    if isinstance(value, Real | str):
+        return str(value)
+    is_array = hasattr(value, "ndim") and not callable(value)
+    return digests.of_content(value) if is_array else _origin(value, _TRUSTED)
 
 
 def _origin(value: Any, trusted: set[str]) -> str:

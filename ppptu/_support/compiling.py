@@ -36,8 +36,8 @@ def compiled(function: Loop, **options: Any) -> Loop:
 
 
 def compiled_in_place(function: Loop) -> Loop:
-    """Compile a loop that allocates nothing. Counting references would have cores contend."""
-    return compiled(function, _nrt=False)
+    """Compile a helper that allocates nothing into its callers, with no counting of references."""
+    return compiled(function, _nrt=False, forceinline=True)
 
 
 @cache

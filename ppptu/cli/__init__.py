@@ -4,6 +4,7 @@
 imported until a command runs.
 """
 
+import gc
 import io
 import os
 import sys
@@ -20,6 +21,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run one command. Return 0, or 2 after printing one message about what went wrong."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # Not every terminal can show an ε.
+    # Imports leave no garbage, and looking for some takes a fifth of their time.
+    usual = gc.get_threshold()
+    gc.set_threshold(200_000)
     try:
         args = parse(sys.argv[1:] if argv is None else argv)
         with warnings.catch_warnings():
@@ -45,6 +49,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         _say("error: Interrupted. No output is half-written.")
     else:
         return 0
+    finally:
+        gc.set_threshold(*usual)
     return 2
 
 

@@ -20,15 +20,9 @@ def options_of(args: Namespace, reader: str) -> dict[str, Any]:
 
 
 def load_network(args: Namespace) -> tuple["Network", dict[str, int]]:
-    from ppptu._support.threads import map_in_threads
-    from ppptu.inputs import naming
-    from ppptu.readers import read_roads
-    from ppptu.roads.network import Network
+    from ppptu.readers.prepared import read_network
 
-    roads = read_roads(args.roads, **options_of(args, "roads"))
-    with naming(args.roads):
-        # Off the main thread, where Ctrl-C can crash numba as it hands back several arrays.
-        return map_in_threads(Network, [roads])[0], roads.attrs["dropped"]
+    return read_network(args.roads, **options_of(args, "roads"))
 
 
 def protect(outputs: list[Path], fixes: str, *others: str) -> None:

@@ -1,6 +1,7 @@
 """report.html: one self-contained page about an estimate, drawn from released fixes alone."""
 
 import base64
+from pathlib import Path
 from typing import Any
 
 import jinja2
@@ -20,13 +21,12 @@ def report_html(results: Any) -> str:
     """Return the page. A refusal gets the map and the counts, and no travel time."""
     estimate, periods = results.estimate, results.periods
     trips = _trips_to_draw(estimate)
-    with mpl.rc_context():
-        style.use_style()
+    with mpl.rc_context(style.RC):
         images = {"map": _image(_map(estimate, trips))}
         if not estimate.refusal:
             images["cdf"] = _image(estimate.plot(Figure(figsize=(8, 3.8)).subplots()).figure)
     pages = jinja2.Environment(
-        loader=jinja2.PackageLoader("ppptu.supplement"),
+        loader=jinja2.FileSystemLoader(Path(__file__).parents[1] / "supplement/templates"),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,

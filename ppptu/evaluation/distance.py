@@ -16,13 +16,14 @@ import numpy as np
 import pandas as pd
 
 from ppptu._support.arrays import total_by
+from ppptu._support.compiling import compiled
 from ppptu._support.types import Floats, Ints
 from ppptu.errors import InputError
 from ppptu.evaluation.rehearsal import rehearse
 from ppptu.inputs import with_truth
 from ppptu.matching.matches import Matches
-from ppptu.roads.network import Network
-from ppptu.roads.shortest_paths import build_labels, costs_m
+from ppptu.roads.network import Links, Network
+from ppptu.roads.shortest_paths import Labels, build_labels, cost_m
 
 MEASURES = ("straight_m", "network_m", "directed_m")
 
@@ -45,19 +46,32 @@ class RoadDistances:
 
     def drive_m(self, link: Ints, offset_m: Floats, to_link: Ints, to_offset_m: Floats) -> Floats:
         """Return the shortest drive from each point to its partner; inf if there is none."""
-        links, best_m = self._links, np.full(len(link), np.inf)
-        for a, a_m in self._both_ways(link, offset_m):
-            for b, b_m in self._both_ways(to_link, to_offset_m):
-                between_m = costs_m(self._labels, links.head[a], links.tail[b])
-                ahead = (a == b) & (b_m >= a_m - 1e-6)
-                way_m = np.where(ahead, abs(b_m - a_m), links.length_m[a] - a_m + between_m + b_m)
-                best_m = np.minimum(best_m, way_m)
-        return best_m
+        ends = self._links, self._labels, self._twin
+        return _drives_m(*ends, link, offset_m.astype(float), to_link, to_offset_m.astype(float))
 
-    def _both_ways(self, link: Ints, offset_m: Floats) -> list[tuple[Ints, Floats]]:
-        twin = self._twin[link]
-        back_m = np.where(twin == link, offset_m, self._links.length_m[link] - offset_m)
-        return [(link, offset_m), (twin, back_m)]
+
+@compiled
+def _drives_m(
+    links: Links, labels: Labels, twin: Ints, link: Ints, at_m: Floats, to: Ints, to_m: Floats
+) -> Floats:
+    best_m, length_m = np.full(len(link), np.inf), links.length_m
+    for i in range(len(link)):
+        # Drives along one link come first, since they spare most of the searches.
+        for along_one_link in (True, False):
+            for back in range(1 + (twin[link[i]] != link[i])):
+                a, a_m = (
+                    (twin[link[i]], length_m[link[i]] - at_m[i]) if back else (link[i], at_m[i])
+                )
+                for to_back in range(1 + (twin[to[i]] != to[i])):
+                    b, b_m = (
+                        (twin[to[i]], length_m[to[i]] - to_m[i]) if to_back else (to[i], to_m[i])
+                    )
+                    if a == b and b_m >= a_m - 1e-6:
+                        best_m[i] = min(best_m[i], abs(b_m - a_m))
+                    elif not along_one_link and length_m[a] - a_m + b_m < best_m[i]:
+                        between_m = cost_m(labels, links.head[a], links.tail[b])
+                        best_m[i] = min(best_m[i], length_m[a] - a_m + between_m + b_m)
+    return best_m
 
 
 _road_distances = lru_cache(maxsize=4)(RoadDistances)
@@ -79,11 +93,11 @@ def fix_distances_m(true: Matches, noisy: Matches, roads: RoadDistances) -> pd.D
     here, there = (true.link[both], true.offset_m[both]), (noisy.link[both], noisy.offset_m[both])
     out_m, back_m = roads.drive_m(*here, *there), roads.drive_m(*there, *here)
     (x0_m, y0_m), (x1_m, y1_m) = true.network.position_m(*here), true.network.position_m(*there)
-    values = np.full((len(both), len(MEASURES)), np.nan)
-    values[both] = np.column_stack(
-        [np.hypot(x1_m - x0_m, y1_m - y0_m), np.minimum(out_m, back_m), out_m]
-    )
-    return pd.DataFrame(values, columns=list(MEASURES))
+    values = np.full((len(MEASURES), len(both)), np.nan)
+    found = np.hypot(x1_m - x0_m, y1_m - y0_m), np.minimum(out_m, back_m), out_m
+    for row, found_m in zip(values, found, strict=True):
+        row[both] = found_m
+    return pd.DataFrame(values.T, columns=MEASURES, copy=False)
 
 
 def average_distance(traces: Any, released: Any, roads: Any = None) -> dict[str, float]:
@@ -100,19 +114,19 @@ def mean_distances(true: Matches, noisy: Matches) -> dict[str, float]:
     """Do `average_distance` for the same thinned trips, matched without noise and with it."""
     with _one_at_a_time:
         roads = _road_distances(true.network)
-    distances_m = fix_distances_m(true, noisy, roads)
+    distances_m = fix_distances_m(true, noisy, roads).to_numpy().T
     trip, trips = true.released.trip_index, true.released.n_trips
     result = {}
-    for measure in MEASURES:
-        finite = np.isfinite(values_m := distances_m[measure].to_numpy())
+    for measure, values_m in zip(MEASURES, distances_m, strict=True):
+        finite = np.isfinite(values_m)
         count, sum_m = (
             total_by(trip, finite, trips),
             total_by(trip[finite], values_m[finite], trips),
         )
         means_m = sum_m[count > 0] / count[count > 0]
         result[measure] = float(means_m.mean()) if len(means_m) else np.nan
-    result["unmatched"] = float(distances_m["straight_m"].isna().mean())
-    result["no_drive"] = float(np.isinf(distances_m["directed_m"]).mean())
+    result["unmatched"] = float(np.isnan(distances_m[0]).mean())
+    result["no_drive"] = float(np.isinf(distances_m[2]).mean())
     return result
 
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ppptu._support.compiling import compiled, compiled_in_place
+from ppptu._support.compiling import compiled_in_place
 from ppptu._support.types import Floats
 from ppptu.noise import STEPS_PER_SCALE
 
@@ -36,7 +36,7 @@ class Costs(NamedTuple):
     beam: float = 7.0
 
 
-@compiled
+@compiled_in_place
 def scale_m(costs: Costs, noise_m: float) -> float:
     """Return the scale of a fix's distance from its road, given that of its noise."""
     return np.sqrt(noise_m**2 + costs.gps_error_m**2)
@@ -60,7 +60,7 @@ def _read(shape: Floats, scales: float) -> float:
     return shape[step] + (steps - step) * (shape[step + 1] - shape[step])
 
 
-@compiled
+@compiled_in_place
 def step_prices(
     costs: Costs, dx_m: float, dy_m: float, elapsed_s: float, noise_m: float
 ) -> tuple[float, float, float, float]:

@@ -16,6 +16,8 @@ from ppptu.roads.network import Network
 
 TOP_SPEED_MPS = 70.0
 _FIXES_PER_TASK = 2048
+# Each number of 12 bits, with a 0 put between its bits.
+_SPREAD = np.sum([(np.arange(4096) >> bit & 1) << 2 * bit for bit in range(12)], axis=0)
 
 
 def match(
@@ -96,8 +98,7 @@ def _empty_paths(counts: Ints) -> dict[str, np.ndarray]:
 def _z_order(x_m: Floats, y_m: Floats) -> Ints:
     """Number points along a curve that keeps neighbours together."""
     cells = (np.nan_to_num([x_m, y_m], posinf=0, neginf=0).clip(-1e9, 1e9) // 250).astype(np.int64)
-    bits = np.arange(12)[:, None]
-    return ((cells[0] >> bits & 1) << 2 * bits | (cells[1] >> bits & 1) << 2 * bits + 1).sum(axis=0)
+    return _SPREAD[cells[0] % len(_SPREAD)] | _SPREAD[cells[1] % len(_SPREAD)] << 1
 
 
 def _unreachable(fixes: Floats, trip: Ints) -> np.ndarray:

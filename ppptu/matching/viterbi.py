@@ -57,7 +57,7 @@ def new_scratch(links: int, nodes: int) -> Scratch:
     )
 
 
-@compiled
+@compiled_in_place
 def most_states(costs: Costs) -> int:
     """Return the most states that one fix can have."""
     return min(2 * costs.candidates + _SPARE_STATES, 1 << _STATE_BITS)

@@ -4,16 +4,28 @@ import io
 import logging
 import math
 import textwrap
+from typing import Any
 
 # Matplotlib reports building its font cache on stderr, which would become a notebook's output.
 logging.getLogger("matplotlib.font_manager").setLevel(logging.ERROR)
 
 import matplotlib as mpl  # noqa: E402
-import seaborn as sns  # noqa: E402
 from matplotlib.colors import to_hex  # noqa: E402
 from matplotlib.figure import Figure  # noqa: E402
 
-PALETTE: list[str] = list(sns.color_palette("colorblind").as_hex())
+# Seaborn's "colorblind". Importing it takes longer than the report of an estimate does.
+PALETTE = ["#0173b2", "#de8f05", "#029e73", "#d55e00", "#cc78bc"]
+PALETTE += ["#ca9161", "#fbafe4", "#949494", "#ece133", "#56b4e9"]
+RC: Any = {
+    "figure.figsize": (7.0, 4.0),
+    "figure.constrained_layout.use": True,
+    "axes.prop_cycle": f"cycler(color={PALETTE})",
+    "axes.grid": True,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "grid.color": "0.92",
+    "pdf.fonttype": 42,  # journals refuse the default Type 3 fonts
+}
 
 # The paper's grid gets the hues that are easiest to tell apart.
 _HUE = {0.01: 5, 0.02: 7, 0.05: 3, 0.1: 1, 0.3: 2, 0.5: 9, 0.8: 0, 1.0: 4, 2.0: 6}
@@ -26,20 +38,15 @@ _METADATA = {
 
 def use_style() -> None:
     """Make the project's look Matplotlib's default."""
+    import seaborn as sns
+
     sns.set_theme(
         context="notebook",
         style="whitegrid",
         palette=PALETTE,
         font="DejaVu Sans",  # ships with Matplotlib, so it is the same everywhere
         font_scale=0.85,
-        rc={
-            "figure.figsize": (7.0, 4.0),
-            "figure.constrained_layout.use": True,
-            "axes.spines.top": False,
-            "axes.spines.right": False,
-            "grid.color": "0.92",
-            "pdf.fonttype": 42,  # journals refuse the default Type 3 fonts
-        },
+        rc=RC,
     )
 
 

@@ -107,18 +107,19 @@ class Network:
         return other
 
     def _segment_at(self, link: Ints, offset_m: Floats) -> Ints:
+        first, last = self.links.starts[link], self.links.starts[link + 1] - 1
         segment = np.searchsorted(self._segment_begin_m, self._link_begin_m[link] + offset_m) - 1
-        return np.clip(segment, self.links.starts[link], self.links.starts[link + 1] - 1)
+        return np.minimum(np.maximum(segment, first), last)
 
     def position_m(self, link: Ints, offset_m: Floats) -> tuple[Floats, Floats]:
         """Return the points `offset_m` along each `link`, on the network's plane."""
-        segment = self.links.segments[self._segment_at(link, offset_m)]
+        segment = self.links.segments.take(self._segment_at(link, offset_m), axis=0)
         along_m = offset_m - segment[:, OFFSET]
         return segment[:, X] + segment[:, DX] * along_m, segment[:, Y] + segment[:, DY] * along_m
 
     def ahead_m(self, link: Ints, offset_m: Floats, x_m: Floats, y_m: Floats) -> Floats:
         """Return how far each `x_m, y_m` lies ahead of a point on a link, in its direction."""
-        segment = self.links.segments[self._segment_at(link, offset_m)]
+        segment = self.links.segments.take(self._segment_at(link, offset_m), axis=0)
         along_m = (x_m - segment[:, X]) * segment[:, DX] + (y_m - segment[:, Y]) * segment[:, DY]
         return segment[:, OFFSET] + along_m - offset_m
 

@@ -99,13 +99,21 @@ def _meet(labels: Labels, source: int, target: int) -> tuple[int, int]:
     return best, best_hub
 
 
+@compiled_in_place
+def cost_m(labels: Labels, source: int, target: int) -> float:
+    """Return the cost from one node to another; inf if there is no way."""
+    if source == target:
+        return 0.0
+    cost, hub = _meet(labels, source, target)
+    return cost * UNIT_M if hub >= 0 else np.inf
+
+
 @compiled
 def costs_m(labels: Labels, sources: Ints, targets: Ints) -> Floats:
-    """Return the cost from each source node to its target node; inf if there is no way."""
+    """Do `cost_m` for each source node and its target node."""
     result = np.empty(len(sources))
     for i in range(len(sources)):
-        cost, hub = _meet(labels, sources[i], targets[i])
-        result[i] = cost * UNIT_M if hub >= 0 else np.inf
+        result[i] = cost_m(labels, sources[i], targets[i])
     return result
 
 

@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 import geopandas as gpd
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy import special
 
 from ppptu._support.arrays import starts_of
 from ppptu._support.threads import map_in_threads, one_blas_thread
@@ -41,7 +41,7 @@ _TRIPS_PER_TASK, _TASKS_AT_ONCE = 6000, 8
 _LEAST_DISPERSION_S, _NOISE_DISPERSION = 2.0, 4.0
 # Z is first taken to have long tails and lean to the slow side, which counts as this many trips.
 _Z_EDGES = np.sinh(np.linspace(-2.7, 3.6, 121))
-_FIRST_Z = Law(_Z_EDGES, np.diff(stats.nct(6, 0.3, loc=-0.3, scale=0.85).cdf(_Z_EDGES)))
+_FIRST_Z = Law(_Z_EDGES, np.diff(special.nctdtr(6, 0.3, (_Z_EDGES + 0.3) / 0.85)))
 _FIRST_Z_TRIPS, _Z_SHIFT = 20.0, 0.3
 # This much of the replay's variety is taken out, but never so much as to leave less than this
 # share of what is typical. A replay follows zigzags that no driver took, so it overstates.

@@ -9,6 +9,7 @@ from weakref import WeakValueDictionary
 
 import geopandas as gpd
 import pandas as pd
+import shapely
 
 from ppptu._support import cache, digests, locations
 from ppptu.datasets import Scenario, catalogue
@@ -137,6 +138,8 @@ def _place(scenario: Scenario) -> str:
 
 
 def _digest(frame: gpd.GeoDataFrame) -> str:
-    used = frame.filter([frame.geometry.name, "oneway", "u", "v", "speed_mps"])
-    rows = pd.util.hash_pandas_object(used.to_wkb(hex=True), index=False).to_numpy()
-    return digests.of_content(frame.crs, list(used), rows)
+    used = frame.filter(["oneway", "u", "v", "speed_mps"])
+    rows = [pd.util.hash_array(used[name].to_numpy()) for name in used]
+    shapes = frame.geometry.to_numpy()
+    drawn = shapely.get_type_id(shapes), *shapely.get_coordinates(shapes, return_index=True)
+    return digests.of_content(frame.crs, list(used), *rows, *drawn)

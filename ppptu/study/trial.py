@@ -1,5 +1,6 @@
 """One run of the paper's procedure, from true traces to Algorithm 1 and the average distance."""
 
+from collections import Counter
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -71,7 +72,7 @@ def trial(
     return Outcome(
         times_s=trips["travel_time_s"].to_numpy()[usable],
         weights=trips["weight"].to_numpy()[usable],
-        left_out=trips["reason"][~usable].value_counts().to_dict(),
+        left_out=dict(Counter(trips["reason"].to_numpy(object)[~usable]).most_common()),
         average_distance=mean_distances(exact, noisy),
     )
 

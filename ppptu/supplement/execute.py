@@ -1,20 +1,20 @@
 """Execute notebooks with papermill, side by side, in kernels of the running environment."""
 
 import math
-import os
 import re
 import sys
 import threading
 from collections.abc import Generator, Mapping
 from concurrent.futures import ThreadPoolExecutor, as_completed
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
+from queue import Empty
 from typing import Any
 
 import nbformat
 import papermill
 from jupyter_client.kernelspec import KernelSpecManager
-from jupyter_client.manager import AsyncKernelManager
+from jupyter_client.manager import KernelManager
 from nbclient.exceptions import DeadKernelError
 from nbformat import NotebookNode
 from nbformat.v4 import new_code_cell
@@ -22,12 +22,15 @@ from tqdm import tqdm
 
 from ppptu import errors
 from ppptu._support import locations
+from ppptu._support.threads import cores
 from ppptu.errors import PpptuError
 
 # The id and tag of the cell that holds a run's parameters.
 INJECTED = "injected-parameters"
 # A notebook on real data can hold gigabytes, and its own work is threaded.
 _MAX_KERNELS = 4
+_KERNEL_FLAGS = ["--IPKernelApp.log_level=ERROR", "--HistoryManager.hist_file=:memory:"]
+_START_S = 300
 
 
 def read(path: Path) -> NotebookNode:
@@ -75,16 +78,18 @@ def execute(
 ) -> Generator[tuple[str, NotebookNode], None, None]:
     """Yield each notebook's name and executed copy as it finishes, showing progress on stderr.
 
-    `environment` is added to the kernels' variables. The first failure stops the rest.
+    `environment` is added to the kernels' variables. The first failure stops the rest. A kernel
+    goes on to another notebook, unless the last has changed the package or its surroundings.
     """
-    kernels: list[AsyncKernelManager] = []
-    stopping = threading.Event()
+    kernels: list[KernelManager] = []
+    stopping, own, workers = threading.Event(), threading.local(), min(cores(), _MAX_KERNELS)
     cells = sum(cell.cell_type == "code" for nb in notebooks.values() for cell in nb.cells)
     bar = tqdm(total=cells, unit="cell", disable=None, leave=False)
 
-    class Kernel(AsyncKernelManager):
+    class Kernel(KernelManager):
         def __init__(self, **options: Any) -> None:
             # With no folder to search, "python3" can only be this interpreter.
+            options["client_class"] = "jupyter_client.asynchronous.AsyncKernelClient"
             super().__init__(kernel_spec_manager=KernelSpecManager(kernel_dirs=[]), **options)
             self.kernel_spec.env.update(  # type: ignore[union-attr]
                 {key: value.replace("$", "$$") for key, value in environment.items()}
@@ -97,16 +102,25 @@ def execute(
 
     def run(name: str) -> NotebookNode:
         before_cell()
+        if not (hasattr(own, "kernel") and _wiped(own.kernel)):
+            if hasattr(own, "kernel"):
+                own.kernel.shutdown_kernel(now=True)
+            own.kernel = Kernel(kernel_name="python3")
+            # In the folder that JupyterLab and nbval use.
+            folder = str(locations.project_dir() / "notebooks")
+            own.kernel.start_kernel(cwd=folder, extra_arguments=_KERNEL_FLAGS)
+            if len(notebooks) > workers:
+                _wiped(own.kernel)
         return _run(
             name,
             notebooks[name],
-            kernel_manager_class=Kernel,
+            km=own.kernel,
             on_cell_start=before_cell,
             on_cell_executed=lambda **_: bar.update(),
         )
 
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    with bar, ThreadPoolExecutor(min(cores or 1, _MAX_KERNELS)) as pool:
+    with bar, ExitStack() as cleanup, ThreadPoolExecutor(workers) as pool:
+        cleanup.callback(lambda: [k.shutdown_kernel(now=True) for k in kernels if k.has_kernel])
         try:
             names = {pool.submit(run, name): name for name in notebooks}
             for count, future in enumerate(as_completed(names), 1):
@@ -125,6 +139,24 @@ def execute(
                         process.terminate()
 
 
+def _wiped(kernel: KernelManager) -> bool:
+    """Clear a kernel for another notebook, and say whether it is as good as new."""
+    client = kernel.blocking_client()
+    client.start_channels()
+    try:
+        client.wait_for_ready(timeout=_START_S)
+        client.execute("__import__('ppptu.supplement.reuse').supplement.reuse.wipe()", silent=True)
+        while kernel.is_alive():
+            with suppress(Empty):
+                if (reply := client.get_shell_msg(timeout=1))["msg_type"] == "execute_reply":
+                    return bool(reply["content"]["status"] == "ok")
+        return False
+    except RuntimeError:  # It has died.
+        return False
+    finally:
+        client.stop_channels()
+
+
 def _run(name: str, notebook: NotebookNode, **client_options: Any) -> NotebookNode:
     try:
         executed = papermill.execute_notebook(
@@ -132,12 +164,8 @@ def _run(name: str, notebook: NotebookNode, **client_options: Any) -> NotebookNo
             None,
             kernel_name="python3",
             progress_bar=False,
-            start_timeout=300,
-            # The folder that JupyterLab and nbval use. papermill's `cwd` would move this process.
-            resources={"metadata": {"path": str(locations.project_dir() / "notebooks")}},
-            extra_arguments=["--IPKernelApp.log_level=ERROR"],
+            start_timeout=_START_S,
             record_timing=False,
-            shutdown_kernel="immediate",
             **client_options,
         )
     except papermill.PapermillExecutionError as error:
