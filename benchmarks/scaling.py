@@ -192,7 +192,7 @@ def larger_city(work: Workload, repeats: int) -> Iterator[str]:
 
 
 def all_taxis(work: Workload, repeats: int) -> Iterator[str]:
-    route = work.data_dir / locations.US101_SOUTH
+    route = locations.route_path("us101-south")
     if not (work.has_fares and route.exists()):
         yield f"Every taxi record: not measured. It needs the taxis, their roads and {route}."
         return

@@ -19,17 +19,22 @@ from papermill import inspect_notebook
 
 from ppptu._support.locations import data_dir, is_available, project_dir
 from ppptu.errors import InputError
-from ppptu.supplement import catalogue, parameters, site
+from ppptu.supplement import catalogue, parameters, refresh, site
 from ppptu.supplement.runner import reproduce
 
 NOTEBOOKS = catalogue.notebooks()
 each_notebook = pytest.mark.parametrize("stem", NOTEBOOKS)
+TEXT_ONLY = """def pytest_collectstart(collector):
+    if hasattr(collector, "skip_compare"):
+        collector.skip_compare += ("text/html", "text/markdown")
+"""
 
 
-def nbval(path):
+def nbval(path, **variables):
     command = [sys.executable, "-m", "pytest", "--nbval", "--nbval-current-env", "-q", "-x"]
     command += ["-p", "no:cacheprovider", "-p", "no:hypothesispytest", path.name]
-    return subprocess.run(command, cwd=path.parent, capture_output=True, text=True)
+    environment = os.environ | variables
+    return subprocess.run(command, cwd=path.parent, env=environment, capture_output=True, text=True)
 
 
 def test_every_notebook_is_found_and_has_a_parameter_file():
@@ -77,22 +82,45 @@ def test_it_was_executed_in_order_and_saved_clean(stem):
         assert not re.search(rf"(?<![\w./]){re.escape(str(folder))}/", text)
 
 
+def on_stand_ins(stem, folder, recorded):
+    """Have nbval compare a quick run with no data against the recorded text."""
+    notebook = refresh.on_stand_ins(stem)
+    for cell in (cell for cell in notebook.cells if cell.id in recorded):
+        printed, shown = recorded[cell.id].values()
+        cell.execution_count = 1
+        cell.outputs = [new_output("display_data", {"text/plain": "\n".join(t)}) for t in shown]
+        if printed:
+            cell.outputs.append(new_output("stream", text="\n".join([*printed, ""])))
+    nbformat.write(notebook, folder / f"{stem}.ipynb")
+    (folder / "conftest.py").write_text(TEXT_ONLY)
+    return nbval(folder / f"{stem}.ipynb", PPPTU_DATA=str(folder / "empty"))
+
+
+def recorded(stem):
+    return json.loads(refresh.recording(stem).read_text(encoding="utf-8"))
+
+
 @each_notebook
 def test_outputs_are_unchanged(stem, tmp_path):
     about = catalogue.declared(NOTEBOOKS[stem])
     present = {name for name in about["datasets"] if is_available(name, data_dir())}
-    if different := sorted(present ^ set(about.get("real_data", []))):
+    if present != set(about.get("real_data", [])):
         if present:
-            reproduce([stem], out_dir=tmp_path, quick=True)
-        reasons = [f"{'without' if name in present else 'with'} {name}" for name in different]
-        pytest.skip(
-            f"{stem} was committed {' and '.join(reasons)}, unlike here; it passed a quick run on "
-            "the data or stand-in at hand, but its outputs were not compared"
-        )
-    if about.get("long") and not os.environ.get("PPPTU_LONG"):
-        pytest.skip(f"{stem} takes minutes: set PPPTU_LONG=1 to compare its outputs")
-    done = nbval(NOTEBOOKS[stem])
+            reproduce([stem], out_dir=tmp_path / "out", quick=True)
+        done = on_stand_ins(stem, tmp_path, recorded(stem))
+    elif about.get("long") and not os.environ.get("PPPTU_LONG"):
+        pytest.skip(f"{stem} takes minutes: set PPPTU_LONG=1 to compare it on the real data too")
+    else:
+        done = nbval(NOTEBOOKS[stem])
     assert done.returncode == 0, done.stdout + done.stderr
+
+
+def test_a_changed_number_on_a_stand_in_fails_nbval(tmp_path):
+    changed = recorded("03_creteil")
+    last = [*changed.values()][-1]["shown"][-1]
+    last[-1] += "1"
+    done = on_stand_ins("03_creteil", tmp_path, changed)
+    assert re.search(r"Cell outputs differ.* 1 failed, \d+ passed", done.stdout, re.DOTALL)
 
 
 def test_a_changed_number_fails_nbval(tmp_path):
@@ -111,7 +139,9 @@ def test_a_changed_number_fails_nbval(tmp_path):
 def test_it_runs_under_papermill_with_its_quick_settings_and_no_data(stem, papermill, tmp_path):
     """This takes every stand-in's path, also on a machine that has the real data."""
     files = [project_dir() / folder / f"{stem}.yaml" for folder in ("params", "params/quick")]
-    one_epsilon = ["-p", "epsilons", "0.3"] * ("epsilons" in parameters.declared(stem))
+    about = catalogue.declared(NOTEBOOKS[stem])
+    varied = "epsilons" in parameters.declared(stem) and not about["datasets"]
+    one_epsilon = ["-p", "epsilons", "0.3"] * varied
     done = papermill(stem, "-f", files[0], "-f", files[1], *one_epsilon, "-p", "out_dir", stem)
     assert done.returncode == 0, done.stderr
     assert "unknown parameter" not in done.stderr
@@ -121,7 +151,9 @@ def test_it_runs_under_papermill_with_its_quick_settings_and_no_data(stem, paper
     blocks = site._page(tmp_path / stem, {}, NOTEBOOKS)["blocks"]
     page = "".join(str(block.get("html", "")) for block in blocks)
     assert not re.findall(r'<code class="unrendered">.*|<mi>\\\w+', page)
-    about = catalogue.declared(NOTEBOOKS[stem])
+    if about["datasets"]:
+        found = refresh.outputs_of(nbformat.read(tmp_path / "out.ipynb", as_version=4))
+        assert found == recorded(stem), f"run: make notebooks ARGS={stem}"
     if about["datasets"] and about["part"] == "paper":
         shown = [block for block in blocks if block["kind"] in ("table", "figure", "text")]
         assert re.search("stand-in", str(shown), re.IGNORECASE)
@@ -203,3 +235,17 @@ def test_a_quick_run_gives_the_supplement_and_its_scorecard(tmp_path):
         rows = list(csv.DictReader(file))
     assert {"item", "paper", "ours", "verdict", "note"} <= set(rows[0])
     assert all(row["verdict"] for row in rows)
+    index = (out / "index.html").read_text(encoding="utf-8")
+    assert index.count('<span class="verdict"') == 12
+    assert f"prints {sum(row['kind'] == 'result' for row in rows)} results" in index
+
+
+def test_every_figure_and_table_of_the_paper_has_a_counterpart():
+    outputs = (
+        output
+        for path in NOTEBOOKS.values()
+        for cell in catalogue.read(path)["cells"]
+        for output in cell.get("outputs", [])
+    )
+    marks = (output.get("metadata", {}).get("ppptu", {}).get("paper", "") for output in outputs)
+    assert {number for mark in marks if mark for number in mark.split(" and ")} == {*site._CAPTIONS}

@@ -9,9 +9,11 @@ from ppptu.errors import InputError, MissingDataError
 # Paths under the data folder.
 CRETEIL_TRACE = "creteil/vanet-trace-creteil-20130924-0700-0900.zip"
 BAY_AREA = ("bay-area/nodes.csv", "bay-area/edges.csv")
-US101_SOUTH = "sf-dense/us101-south.geojson"
-SF_DENSE = ("sf-dense/roads.parquet", US101_SOUTH)
+SF_DENSE = ("sf-dense/roads.parquet",)
 CHICAGO = ("chicago/traces.csv.gz", "chicago/roads.parquet")
+# The published files that those two are converted from.
+SF_SCENARIO = "originals/scenario.zip"
+CHICAGO_MAPS, CHICAGO_TRACKS = "originals/maps_chicago.zip", "originals/tracks_chicago.zip"
 KUBICKA = "kubicka/tracks.zip"
 TAXI_ARCHIVE = "cabspottingdata.tar.gz"
 TAXI_FOLDER = "cabspottingdata"
@@ -31,9 +33,9 @@ _FILES = {
     "kubicka": (KUBICKA,),
 }
 _ROUTES = {
-    "taxis": "downtown-palo-alto",
-    "sf-dense": "sf-city-street",
-    "chicago": "chicago-shuttle",
+    "taxis": ("downtown-palo-alto",),
+    "sf-dense": ("sf-city-street", "us101-south"),
+    "chicago": ("chicago-shuttle",),
 }
 
 
@@ -60,8 +62,8 @@ def project_dir() -> Path:
 
 
 def route_path(name: str) -> Path:
-    """Return the project's own waypoints for "taxis", "sf-dense" or "chicago"."""
-    return project_dir() / f"data/routes/{_ROUTES[name]}.geojson"
+    """Return the project's own waypoints by their name, or the first for a data set."""
+    return project_dir() / f"data/routes/{_ROUTES.get(name, [name])[0]}.geojson"
 
 
 def taxi_path(data_dir: Path) -> Path:
@@ -81,7 +83,7 @@ def is_available(name: str, data_dir: Path) -> bool:
 def input_files(name: str, data_dir: Path) -> list[Path]:
     """List the files that the data set's loaders would read now, a stand-in's if it is absent."""
     if is_available(name, data_dir):
-        return _real_files(name, data_dir) + ([route_path(name)] if name in _ROUTES else [])
+        return _real_files(name, data_dir) + list(map(route_path, _ROUTES.get(name, ())))
     return [project_dir() / "data/creteil-stand-in/trace.parquet"] if name == "creteil" else []
 
 
@@ -91,7 +93,7 @@ def require_files(data_dir: Path, *files: str) -> None:
     if missing:
         remedies = [TAXI_HELP] if TAXI_ARCHIVE in missing else []
         if missing != [TAXI_ARCHIVE]:
-            remedies.append(f"{project_dir() / 'data/README.md'} says how to get each file.")
+            remedies.append(f"Run `ppptu fetch`, or see {project_dir() / 'data/README.md'}.")
         raise MissingDataError(f"{data_dir} lacks {', '.join(missing)}. {' '.join(remedies)}")
 
 

@@ -1,4 +1,4 @@
-"""Download the data sets that can be had without an account. Imports only the standard library."""
+"""Download the data sets that can be had without an account, and convert those that need it."""
 
 import hashlib
 import http.client
@@ -37,6 +37,8 @@ _CRETEIL = (
     "8b683f6f95c57bebb1b2737eb3db19883e5d1513/trace"
 )
 _MANTA = "UDST/manta/2180c1fdd07488e670e80ffc24bc0b3b4be4f3ac/LivingCity/berkeley_2018/new_tertiary"
+_AMOD = "amodeus-science/amod/cbfead43116bd80c3aaa2fb286471420eb0cbd7c"
+_PFOSER = "pfoser/mapconstruction/bf6792123e118f442f0e5f0f323d5af032c36062"
 _FILES = {
     "creteil": [
         _File(
@@ -60,25 +62,55 @@ _FILES = {
             "c67b3047de4ce045520f25d9a34abb81a82a0cb067c3d1fd419c76c945a27ba0",
         ),
     ],
+    "sf-dense": [
+        _File(
+            locations.SF_SCENARIO,
+            f"{_AMOD}/src/main/resources/scenario/SanFrancisco/20080518/scenario.zip",
+            _sha256,
+            "abe35ab1a817c4a9bc0d2b1c0e8a26e5840c94b9c4649f170513e6af75d66723",
+        )
+    ],
+    "chicago": [
+        _File(
+            locations.CHICAGO_MAPS,
+            f"{_PFOSER}/data/maps/maps_chicago.zip",
+            _sha256,
+            "3d3ecefa2d4cc549b0a2847d1439c2602855c52e77a3c41087a4dd5c9147c077",
+        ),
+        _File(
+            locations.CHICAGO_TRACKS,
+            f"{_PFOSER}/data/tracks/tracks_chicago.zip",
+            _sha256,
+            "f0e94f3734a4b1e5399bea365d93753eda25a0add3c583e846e7a3212f07c397",
+        ),
+    ],
     "taxis": [],
+    "example": [],
 }
+_CONVERTED = {"sf-dense": locations.SF_DENSE, "chicago": locations.CHICAGO}
+_EXAMPLE = ("traces.csv.gz", "roads.geojson", "route.geojson")
 _LICENCES = {
     "creteil": "Créteil trace, by Lèbre and Le Mouël (doi:10.5281/zenodo.16870). "
     "Licence: CC BY-NC 4.0, which rules out commercial use.",
     "bay-area": "Bay Area roads, from UDST/manta. "
     "Licence: BSD-3-Clause; map data © OpenStreetMap contributors, ODbL.",
+    "sf-dense": "San Francisco streets, from amodeus-science/amod. "
+    "Licence: GPL-2.0; map data © OpenStreetMap contributors, ODbL.",
+    "chicago": "Chicago campus shuttles and their roads, from pfoser/mapconstruction. "
+    "Licence: ODbL.",
+    "example": "The README's example: simulated trips in an invented town. Licence: MIT.",
     "taxis": "San Francisco taxi traces, by Piorkowski, Sarafijanovic-Djukic and Grossglauser "
     "(doi:10.15783/C7J010). Licence: see the download page; do not redistribute.",
 }
 
 
 def fetch(names: Iterable[str], data_dir: Path) -> None:
-    """Get the named data sets ("creteil", "bay-area", "taxis"; none means all) into `data_dir`.
+    """Get the named data sets, or else all but the example, into `data_dir`.
 
     Prints each licence, and keeps files that are present with the right checksum. "taxis" gets
     the Bay Area roads and explains the manual step. Stops at the first download that fails.
     """
-    wanted = set(names) or set(_FILES)
+    wanted = set(names) or set(_FILES) - {"example"}
     if unknown := sorted(wanted - set(_FILES)):
         raise InputError(
             f"Cannot fetch {', '.join(unknown)}. Choose from {', '.join(_FILES)}; "
@@ -93,16 +125,41 @@ def fetch(names: Iterable[str], data_dir: Path) -> None:
         if name == "taxis":
             path = locations.taxi_path(data_dir)
             print(f"  {path.name}: present" if path.exists() else f"  {locations.TAXI_HELP}")
+        if name == "example":
+            _copy_example(data_dir)
+        made = _CONVERTED.get(name, ())
+        if made and all((data_dir / path).is_file() for path in made):
+            # They may be a user's own, in the same layout.
+            print(*(f"  {path}: present; delete it to convert it again" for path in made), sep="\n")
+            continue
         for file in _FILES[name]:
-            target = data_dir / file.path
-            if target.is_file() and file.digest(target.read_bytes()) == file.checksum:
-                print(f"  {file.path}: present, checksum correct")
-                continue
-            stale = " again, as the copy here has the wrong checksum" if target.exists() else ""
-            print(f"  {file.path}: downloading{stale}", flush=True)
-            with atomic(target) as partial:
-                partial.write_bytes(_download(file, target))
-            print(f"  {file.path}: saved, checksum correct")
+            _get(file, data_dir / file.path)
+        if made:
+            from ppptu.datasets import originals  # Slow to import.
+
+            getattr(originals, f"convert_{name.replace('-', '_')}")(data_dir)
+            print(*(f"  {path}: converted" for path in made), sep="\n")
+
+
+def _copy_example(data_dir: Path) -> None:
+    for name in (f"example/{file}" for file in _EXAMPLE):
+        if (data_dir / name).exists():
+            print(f"  {name}: present")
+            continue
+        with atomic(data_dir / name) as partial:
+            partial.write_bytes((locations.project_dir() / "data" / name).read_bytes())
+        print(f"  {name}: copied from the package")
+
+
+def _get(file: _File, target: Path) -> None:
+    if target.is_file() and file.digest(target.read_bytes()) == file.checksum:
+        print(f"  {file.path}: present, checksum correct")
+        return
+    stale = " again, as the copy here has the wrong checksum" if target.exists() else ""
+    print(f"  {file.path}: downloading{stale}", flush=True)
+    with atomic(target) as partial:
+        partial.write_bytes(_download(file, target))
+    print(f"  {file.path}: saved, checksum correct")
 
 
 def _download(file: _File, target: Path) -> bytes:

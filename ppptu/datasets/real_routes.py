@@ -14,7 +14,7 @@ FareLoader = Callable[[Path], Traces]
 
 def freeway(data_dir: Path, *, load_fares: FareLoader = fares) -> Scenario:
     """Load the 8–9 AM taxi fares, with 9.8 km of US-101 south towards the airport."""
-    return _morning_fares(data_dir, data_dir / locations.US101_SOUTH, "US-101 south", load_fares)
+    return _morning_fares(data_dir, locations.route_path("us101-south"), "US-101 south", load_fares)
 
 
 def city_street(data_dir: Path, *, load_fares: FareLoader = fares) -> Scenario:

@@ -1,12 +1,14 @@
 """Draw travel-time distributions, with one colour for each ε, and accuracy against privacy."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib import pyplot, ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from ppptu.plots.style import PALETTE, epsilon_colour, epsilon_label
 from ppptu.server import Distribution, Estimate
@@ -44,7 +46,7 @@ def cdf_panels(panels: Mapping[str, ByEpsilon], *, columns: int = 3, share: bool
         ax.set_title(title)
     for ax in axes[:, 1:].flat:
         ax.set_ylabel("")
-    figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=6)
+    legend(figure, ncols=6)
     return figure
 
 
@@ -56,6 +58,8 @@ def trade_off_panels(tables: Mapping[str, pd.DataFrame], *, goal: float) -> Figu
         for index, (fixes, rows) in enumerate(table.groupby("max_records")):
             style = {"color": PALETTE[index % len(PALETTE)], "marker": "osD^v"[index % 5]}
             points = rows[["adversary_m", "error"]].dropna()
+            if points.empty:
+                continue
             refused = points[rows["refused"][points.index] > 0]
             ax.plot(*points.to_numpy().T, label=f"{fixes} fixes", **style)
             ax.plot(*refused.to_numpy().T, linestyle="", markerfacecolor="white", **style)
@@ -63,7 +67,8 @@ def trade_off_panels(tables: Mapping[str, pd.DataFrame], *, goal: float) -> Figu
                 place = {"xytext": (0, 6), "textcoords": "offset points", "ha": "center"}
                 ax.annotate(f"{epsilon:g}", xy, fontsize="x-small", **place)
         ax.axhline(goal, color="black", linestyle="--", linewidth=1, label="goal")
-        ax.plot([], [], "o", color="0.3", markerfacecolor="white", label="sometimes refused")
+        if any((each["refused"][each["error"].notna()] > 0).any() for each in tables.values()):
+            ax.plot([], [], "o", color="0.3", markerfacecolor="white", label="sometimes refused")
         ax.set(title=title, xlabel="adversary's error (m)", xscale="log", yscale="log")
         # Settings with no point still count, or a panel of them would have no scale.
         ax.update_datalim([(x_m, goal) for x_m in table["adversary_m"]])
@@ -74,9 +79,24 @@ def trade_off_panels(tables: Mapping[str, pd.DataFrame], *, goal: float) -> Figu
         ax.xaxis.set_major_formatter("{x:g}")
         ax.yaxis.set_major_formatter(lambda share, _: f"{100 * share:g}%")
     axes[0, 0].set_ylabel("travel-time error, as a share of the mean")
-    handles = axes[0, 0].get_legend_handles_labels()
-    figure.legend(*handles, loc="outside lower center", ncols=5, title="points are labelled with ε")
+    legend(figure, ncols=5, title="points are labelled with ε")
     return figure
+
+
+def legend(figure: Figure, **style: Any) -> None:
+    """Put one legend under a figure, with an entry for whatever any panel has points of."""
+    entries = {
+        label: handle
+        for ax in figure.axes
+        for handle, label in zip(*ax.get_legend_handles_labels(), strict=True)
+        if not (isinstance(handle, Line2D) and _is_blank(handle))
+    }
+    figure.legend(entries.values(), entries.keys(), loc="outside lower center", **style)
+
+
+def _is_blank(line: Line2D) -> bool:
+    """Whether a line has only missing values. One with no values at all is just a legend's key."""
+    return bool(np.size(line.get_xydata()) and np.isnan(line.get_xydata()).any(axis=1).all())
 
 
 def _answered(by_epsilon: ByEpsilon) -> dict[float, Distribution]:

@@ -13,7 +13,7 @@ from ppptu.study.experiment import Experiment, paper_experiments
 from ppptu.study.scenarios import load_own, load_prepared
 from ppptu.study.scoring import score
 from ppptu.study.sweep import rng_for
-from ppptu.study.verdicts import VERDICTS, scorecard
+from ppptu.study.verdicts import VERDICTS, in_words, scorecard
 
 __all__ = [
     "VERDICTS",
@@ -23,6 +23,7 @@ __all__ = [
     "choose_epsilon",
     "claims",
     "decoys",
+    "in_words",
     "intervals",
     "load_own",
     "load_prepared",

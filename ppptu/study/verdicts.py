@@ -1,13 +1,28 @@
-"""The rules by which one of the paper's numbers gets its verdict."""
+"""The rules by which one of the paper's numbers, or a whole claim, gets its verdict."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import pandas as pd
 
 VERDICTS = ("reproduced", "calibrated", "differs", "error in the paper", "not comparable")
 REPRODUCED, CALIBRATED, DIFFERS, ERROR, NOT_COMPARABLE = VERDICTS
+Kind = Literal["result", "finding in words", "input", "aside"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Tolerances:
+    """How near is near enough. params/11_scorecard.yaml gives the reason for each."""
+
+    paper_pairs: int
+    relative: float
+    sd_relative: float
+    about_probability: float
+    about_relative: float
+    cdf_gap: float
+    k_eff_loss: float
 
 
 @dataclass(frozen=True)
@@ -21,7 +36,9 @@ class Claim:
     - "calibrated": a run with a setting chosen to match the paper
     - "something else": a stand-in for the data, or a quantity that is not the paper's
 
-    `span` is the least and the most that the unstated settings made of our value.
+    Only a `kind` of "result" is one of the paper's printed results. For a "finding in words",
+    `paper` is our number for those words. `span` is the least and the most that the unstated
+    settings made of our value, and `excuse` names one under which the claim's whole row holds.
     """
 
     item: str
@@ -32,39 +49,87 @@ class Claim:
     relation: Literal["about", "at least", "at most"] = "about"
     basis: Literal["definitions", "experiment", "calibrated", "something else"] = "experiment"
     span: tuple[float, float] = (math.nan, math.nan)
+    kind: Kind = "result"
+    excuse: str = ""
 
-    def _holds_somewhere(self, low: float, high: float) -> bool:
-        reaches_up = high >= self.paper - self.tolerance or self.relation == "at most"
-        reaches_down = low <= self.paper + self.tolerance or self.relation == "at least"
-        return reaches_up and reaches_down
+    def holds(self, value: float) -> bool:
+        high_enough = value >= self.paper - self.tolerance or self.relation == "at most"
+        low_enough = value <= self.paper + self.tolerance or self.relation == "at least"
+        return high_enough and low_enough
 
     @property
     def verdict(self) -> str:
         if self.basis == "something else" or math.isnan(self.ours):
             return NOT_COMPARABLE
-        if self._holds_somewhere(self.ours, self.ours):
+        if self.holds(self.ours):
             return CALIBRATED if self.basis == "calibrated" else REPRODUCED
         if self.basis == "definitions":
             return ERROR
-        return NOT_COMPARABLE if self._holds_somewhere(*self.span) else DIFFERS
+        return NOT_COMPARABLE if self.excuse else DIFFERS
 
     @property
     def full_note(self) -> str:
         """The note, and what the open settings had to do with the verdict."""
-        open_verdict = self.basis in ("experiment", "calibrated") and not math.isnan(self.span[0])
-        if open_verdict and self.verdict == NOT_COMPARABLE:
-            return f"{self.note} It misses as run, but the open settings reach the paper's value."
-        if open_verdict and self.verdict == DIFFERS:
-            return f"{self.note} No open setting that we tried reaches the paper's value."
+        if self.verdict == DIFFERS and not math.isnan(self.span[0]):
+            return f"{self.note} No one setting that we tried gives the whole row."
+        if self.verdict == NOT_COMPARABLE and self.excuse and self.basis != "something else":
+            return f"{self.note} It misses as run, but the whole row holds with {self.excuse}."
         return self.note
 
 
-def scorecard(claims: list[Claim]) -> pd.DataFrame:
-    """Return a row for each claim. `lowest` and `highest` are its span, where it has one."""
+def against_settings(row: Sequence[Claim], settings: Mapping[str, Sequence[float]]) -> list[Claim]:
+    """Give a row of claims their spans, and an excuse if one setting's values fit them all."""
+    fitting = (name for name, values in settings.items() if all(map(Claim.holds, row, values)))
+    excuse = next(fitting, "")
+    values = pd.DataFrame(settings).replace([math.inf, -math.inf], math.nan)
+    spans = zip(values.min(axis="columns"), values.max(axis="columns"), strict=True)
+    return [replace(c, span=span, excuse=excuse) for c, span in zip(row, spans, strict=True)]
+
+
+def scorecard(claims: Sequence[Claim]) -> pd.DataFrame:
+    """Return a row for each claim.
+
+    `paper` is empty where the paper prints no number, and `target` is what ours is held to.
+    `lowest` and `highest` are the span, where there is one.
+    """
     columns = ["item", "paper", "ours", "verdict", "note", "relation", "tolerance"]
     rows = [
-        (c.item, c.paper, c.ours, c.verdict, c.full_note, c.relation, c.tolerance, *c.span)
+        (c.item, c.paper, c.ours, c.verdict, c.full_note, c.relation, c.tolerance, *c.span, c.kind)
         for c in claims
     ]
-    table = pd.DataFrame(rows, columns=[*columns, "lowest", "highest"])
-    return table.astype(dict.fromkeys(("paper", "ours", "tolerance"), float))
+    table = pd.DataFrame(rows, columns=[*columns, "lowest", "highest", "kind"])
+    table = table.astype(dict.fromkeys(("paper", "ours", "tolerance"), float))
+    return table.assign(
+        paper=table["paper"].mask(table["kind"] == "finding in words"), target=table["paper"]
+    )
+
+
+def in_words(rows: pd.DataFrame) -> tuple[str, str]:
+    """Return the verdict on a claim that rests on these rows of a scorecard, and its grounds."""
+    tested = rows[rows["verdict"] != NOT_COMPARABLE]
+    agree = tested["verdict"].isin([REPRODUCED, CALIBRATED])
+    if tested.empty:
+        return "Not tested", "No row could be compared."
+    verdict = "Holds" if agree.all() else "Holds in part" if agree.any() else "Does not hold"
+    if len(tested) < len(rows) and agree.all():
+        verdict += " where tested"
+    calibrated = (tested["verdict"] == CALIBRATED).sum()
+    if calibrated == agree.sum() > 0:
+        verdict += ", once calibrated"
+    grounds = [f"{agree.sum()} of {len(tested)} agree." if len(tested) > 1 else ""]
+    experiment = rows["item"].str.extract(r"experiment (\d)", expand=False)
+    by_experiment = agree.groupby(experiment).mean()
+    if experiment.nunique() > 1:
+        groups = {
+            "Holds": by_experiment.index[by_experiment == 1],
+            "Holds in part": by_experiment.index[by_experiment.between(0, 1, "neither")],
+            "Fails": by_experiment.index[by_experiment == 0],
+            "Not tested": sorted({*experiment} - {*by_experiment.index}),
+        }
+        grounds += [f"{how} in experiment {', '.join(k)}." for how, k in groups.items() if len(k)]
+    misses = tested[~agree].dropna(subset="paper")
+    if len(misses):
+        ratio = misses["ours"] / misses["paper"]
+        ours, printed = misses.loc[ratio.clip(lower=1 / ratio).idxmax(), ["ours", "paper"]]
+        grounds.append(f"Ours is {ours:,.3g} where it has {printed:,g}.")
+    return verdict, " ".join(filter(None, grounds))

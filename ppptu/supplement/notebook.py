@@ -52,11 +52,18 @@ class Notebook:
         notebook._run = replace(notebook._run, overrides=notebook._run.overrides | lent)
         return notebook
 
-    def figure(self, figure: Any, name: str, *, alt: str, stand_in: str | None = None) -> None:
+    def say(self, *sentences: str) -> None:
+        """Show Markdown that was worked out from the results. Empty parts are left out."""
+        if text := " ".join(filter(None, sentences)):
+            display({"text/markdown": text, "text/plain": text}, raw=True)
+
+    def figure(
+        self, figure: Any, name: str, *, alt: str, stand_in: str | None = None, paper: str = ""
+    ) -> None:
         """Show a Matplotlib figure, axes or seaborn grid, and save `name`.pdf and `name`.png.
 
         `alt` describes it for a reader who cannot see it. `stand_in` replaces the notebook's
-        label for this figure; "" removes it.
+        label for this figure; "" removes it. `paper` is its number there, such as "Figure 3".
         """
         from matplotlib import pyplot
 
@@ -76,7 +83,7 @@ class Notebook:
         pyplot.close(figure)
         display(
             {"image/png": base64.b64encode(image).decode(), "text/plain": alt},
-            metadata={"image/png": {"alt": alt}, "ppptu": {"figure": name}},
+            metadata={"image/png": {"alt": alt}, "ppptu": {"figure": name, "paper": paper}},
             raw=True,
         )
 
@@ -88,11 +95,14 @@ class Notebook:
         caption: str = "",
         decimals: tables.Decimals = None,
         stand_in: str | None = None,
+        paper: str = "",
+        show: bool = True,
     ) -> None:
         """Show a table rounded, and save `name`.csv (unrounded) and `name`.tex.
 
         `decimals` is a number of digits or a format such as ".1%", for all columns or by column;
         the default is four significant digits. An index of labels becomes the first columns.
+        Without `show`, it is only saved.
         """
         self._claim("table", name)
         frame = table.to_frame(table.name or "value") if isinstance(table, pd.Series) else table
@@ -105,13 +115,15 @@ class Notebook:
                 flat.insert(flat.shape[1], "data_source", label, allow_duplicates=True)
             write_csv(flat, self.out_dir / f"{name}.csv")
             write_text(self.out_dir / f"{name}.tex", latex.to_latex(cells, caption))
+        if not show:
+            return
         plain = "\n".join(" | ".join(row) for row in [cells.columns, *cells.to_numpy()])
         display(
             {
                 "text/html": tables.to_html(cells, caption),
                 "text/plain": f"{caption}\n{plain}".strip(),
             },
-            metadata={"ppptu": {"table": name}},
+            metadata={"ppptu": {"table": name, "paper": paper, "caption": caption}},
             raw=True,
         )
 

@@ -1,11 +1,14 @@
 """Build the supplement: static pages that need no network, from the executed notebooks."""
 
+import base64
 import csv
 import html
+import io
 import re
 import shutil
 from collections import Counter
 from collections.abc import Container
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 from urllib.parse import unquote, urlsplit
@@ -16,6 +19,7 @@ from latex2mathml.converter import convert
 from markupsafe import Markup
 from nbconvert.filters import Highlight2HTML, strip_ansi
 from nbconvert.filters.markdown_mistune import IPythonRenderer, MarkdownWithMath
+from PIL import Image
 
 from ppptu._support.files import atomic, write_text
 from ppptu.supplement import manifest
@@ -28,6 +32,20 @@ _TEMPLATES = jinja2.Environment(
     undefined=jinja2.StrictUndefined,
 )
 _HIGHLIGHT = Highlight2HTML(pygments_lexer="python")
+_THUMBNAIL_PIXELS = (440, 300)
+_CAPTIONS = {
+    "Figure 1": "Where the noise is added",
+    "Figure 2": "Map matching",
+    "Figure 3": "Usefulness of locations and distances",
+    "Figure 4": "The areas of experiments 3 and 4",
+    "Figure 5": "Example trips",
+    "Figure 6": "Travel-time distributions",
+    "Figure 7": "The same, weighted",
+    "Figure 8": "Consecutive positioning degree",
+    "Table 1": "Distance deviation",
+    "Table 2": "Effective number of trips",
+    "Table 3": "Average distance",
+}
 
 
 def build(out_dir: Path) -> None:
@@ -39,23 +57,54 @@ def build(out_dir: Path) -> None:
         write_text(out_dir / f"{page['notebook']}.html", text)
 
     scored = next((page for page in pages if "scorecard.csv" in page["outputs"]), None)
-    rows = []
+    rows, claims = [], []
     if scored:
-        source = out_dir / scored["notebook"] / "scorecard.csv"
+        folder = out_dir / scored["notebook"]
         with atomic(out_dir / "scorecard.csv") as partial:
-            shutil.copyfile(source, partial)
-        with source.open(encoding="utf-8", newline="") as file:
-            rows = [{k: _short(v) for k, v in row.items()} for row in csv.DictReader(file)]
+            shutil.copyfile(folder / "scorecard.csv", partial)
+        rows, claims = (_rows(folder / name) for name in ("scorecard.csv", "claims.csv"))
     else:
         (out_dir / "scorecard.csv").unlink(missing_ok=True)
+    results = [row for row in rows if row.get("kind", "result") == "result"]
     index = _TEMPLATES.get_template("index.html").render(
         pages=pages,
         scored=scored,
-        rows=rows,
-        tally=Counter(row.get("verdict", "") for row in rows).most_common(),
+        claims=claims,
+        parts=[(part, [*own]) for part, own in groupby(rows, lambda row: row.get("part", "Rows"))],
+        results=len(results),
+        tally=Counter(row.get("verdict", "") for row in results).most_common(),
+        numbered=_by_number(pages),
         mixed=_mixed(records),
     )
     write_text(out_dir / "index.html", index)
+
+
+def _rows(path: Path) -> list[dict[str, str]]:
+    if not path.exists():
+        return []
+    with path.open(encoding="utf-8", newline="") as file:
+        return [{k: _short(v) for k, v in row.items()} for row in csv.DictReader(file)]
+
+
+def _by_number(pages: list[dict[str, Any]]) -> list[tuple[str, str, list[dict[str, Any]]]]:
+    """Gather the outputs that stand for each of the paper's figures and tables."""
+    found = [
+        block | {"notebook": page["notebook"], "paper": block["paper"].split(" and ")}
+        for page in pages
+        for block in page["blocks"]
+        if block.get("paper")
+    ]
+    for block in found:
+        block["small"] = _thumbnail(block["png"]) if "png" in block else None
+    numbers = sorted({number for block in found for number in block["paper"]})
+    return [(n, _CAPTIONS.get(n, ""), [b for b in found if n in b["paper"]]) for n in numbers]
+
+
+def _thumbnail(png: str) -> str:
+    image, small = Image.open(io.BytesIO(base64.b64decode(png))), io.BytesIO()
+    image.thumbnail(_THUMBNAIL_PIXELS)
+    image.convert("RGB").save(small, "jpeg", quality=80)
+    return base64.b64encode(small.getvalue()).decode()
 
 
 def _short(cell: str) -> str:
@@ -105,10 +154,11 @@ def _output(output: Any, present: Container[str]) -> dict[str, Any]:
     data, about = output.get("data", {}), output.get("metadata", {}).get("ppptu", {})
     text = strip_ansi(output.get("text") or data.get("text/plain", ""))
     if "image/png" in data:
-        png = data["image/png"]
-        return {"kind": "figure", "name": about.get("figure"), "png": png, "text": text}
+        figure = {"kind": "figure", "name": about.get("figure"), "paper": about.get("paper")}
+        return figure | {"png": data["image/png"], "text": text}
     if "text/html" in data:
-        return {"kind": "table", "name": about.get("table"), "html": Markup(data["text/html"])}
+        table = {"kind": "table", "name": about.get("table"), "paper": about.get("paper")}
+        return table | {"html": Markup(data["text/html"]), "text": about.get("caption", "")}
     if source := data.get("text/markdown") or data.get("text/latex"):
         # Computed text may quote the user's, so it is given no HTML of its own.
         return {"kind": "prose", "html": _markdown(source, _Renderer(present, escape=True))}

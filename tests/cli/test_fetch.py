@@ -5,6 +5,9 @@ import threading
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from types import SimpleNamespace
 
+import geopandas as gpd
+import numpy as np
+import pandas as pd
 import pytest
 
 from ppptu._support import locations
@@ -56,8 +59,13 @@ def saved(folder):
 
 
 def test_fetches_all_and_shows_licences_and_the_manual_step(expect_hello, tmp_path, capsys):
+    own = {*locations.SF_DENSE, *locations.CHICAGO}
+    for path in (tmp_path / name for name in own):
+        path.parent.mkdir(exist_ok=True)
+        path.write_text("a user's own")
     fetch([], tmp_path)
-    assert saved(tmp_path) == {locations.CRETEIL_TRACE, *locations.BAY_AREA}
+    assert saved(tmp_path) == {locations.CRETEIL_TRACE, *locations.BAY_AREA, *own}
+    assert {(tmp_path / name).read_text() for name in own} == {"a user's own"}
     assert (tmp_path / locations.CRETEIL_TRACE).read_bytes() == HELLO
     printed = capsys.readouterr().out
     assert all(word in printed for word in ("CC BY-NC 4.0", "ODbL", "IEEE DataPort", str(tmp_path)))
@@ -113,3 +121,27 @@ def test_the_real_roads_pass_their_checksums(server, data_with, tmp_path):
     server.body = lambda path: (roads / path.rsplit("/")[-1]).read_bytes()
     fetch(["bay-area"], tmp_path)
     assert saved(tmp_path) == set(locations.BAY_AREA)
+
+
+def test_the_originals_are_converted_to_the_data_that_the_results_rest_on(
+    server, data_with, tmp_path
+):
+    made = (*locations.SF_DENSE, *locations.CHICAGO)
+    real = data_with(locations.SF_SCENARIO, locations.CHICAGO_MAPS, locations.CHICAGO_TRACKS, *made)
+    server.body = lambda path: (real / "originals" / path.rsplit("/")[-1]).read_bytes()
+    fetch(["sf-dense", "chicago"], tmp_path)
+    for name in made[::2]:
+        ours, known = (gpd.read_parquet(folder / name) for folder in (tmp_path, real))
+        plain = ours.columns.drop("geometry")
+        assert ours[plain].equals(known[plain]) and ours.crs == known.crs
+        np.testing.assert_allclose(ours.get_coordinates(), known.get_coordinates(), 0, 1.1e-7)
+    assert pd.read_csv(tmp_path / made[1]).equals(pd.read_csv(real / made[1]))
+
+
+def test_the_example_comes_from_the_package(server, tmp_path):
+    fetch(["example"], tmp_path)
+    assert (len(saved(tmp_path)), server.requests) == (3, [])
+    for name in saved(tmp_path):
+        assert (tmp_path / name).read_bytes() == (
+            locations.project_dir() / "data" / name
+        ).read_bytes()

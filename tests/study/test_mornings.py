@@ -31,7 +31,6 @@ def data(tmp_path):
     line = shapely.LineString([(-122.4, 37.7), (-122.4, 37.8)])
     road = gpd.GeoDataFrame({"oneway": [True]}, geometry=[line], crs=4326)
     road.to_parquet(tmp_path / locations.SF_DENSE[0])
-    road.to_file(tmp_path / locations.US101_SOUTH)
     return tmp_path
 
 

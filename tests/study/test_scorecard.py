@@ -8,7 +8,7 @@ import pytest
 from ppptu._support import locations
 from ppptu.study import claims, paper
 from ppptu.study.experiment import Experiment
-from ppptu.study.verdicts import VERDICTS, Claim, scorecard
+from ppptu.study.verdicts import VERDICTS, Claim, against_settings, in_words, scorecard
 from ppptu.supplement.parameters import Run
 
 
@@ -27,8 +27,8 @@ def verdicts(rows):
     [
         (104, {}, "reproduced"),
         (106, {}, "differs"),
-        (94, {"span": (80, 94)}, "differs"),
-        (94, {"span": (80, 96)}, "not comparable"),
+        (94, {"span": (80, 120)}, "differs"),
+        (94, {"excuse": "another map"}, "not comparable"),
         (104, {"basis": "calibrated"}, "calibrated"),
         (106, {"basis": "calibrated"}, "differs"),
         (106, {"basis": "definitions"}, "error in the paper"),
@@ -42,6 +42,32 @@ def verdicts(rows):
 )
 def test_the_rules(ours, options, verdict):
     assert Claim("x", 100, ours, 5, "", **options).verdict == verdict
+
+
+def test_only_one_setting_that_gives_the_whole_row_excuses_a_miss():
+    row = [Claim("a", 100, 50, 5, ""), Claim("b", 10, 5, 1, ""), Claim("c", 1, 1, 0, "")]
+    in_turn = {"near": [100, 5, 1], "far": [200, 10, 1], "spoils the last": [100, 10, 2]}
+    assert verdicts(against_settings(row, in_turn)).tolist() == ["differs", "differs", "reproduced"]
+    card = scorecard(against_settings(row, in_turn | {"both": [99, 11, 1]}))
+    assert card["verdict"].tolist() == ["not comparable", "not comparable", "reproduced"]
+    assert "holds with both" in card["note"][0]
+    assert card.loc[0, ["lowest", "highest"]].tolist() == [99, 200]
+
+
+@pytest.mark.parametrize(
+    ("ours", "basis", "words"),
+    [
+        ([10, 10], "experiment", ("Holds", "2 of 2 agree. Holds in experiment 1, 2.")),
+        ([10, nan], "calibrated", ("Holds where tested, once calibrated", "Not tested in exp")),
+        ([10, 30], "experiment", ("Holds in part", "Fails in experiment 2. Ours is 30 where it")),
+        ([2, 30], "definitions", ("Does not hold", "Ours is 2 where it has 10.")),
+        ([10, 10], "something else", ("Not tested", "No row")),
+    ],
+)
+def test_a_claims_verdict_in_words(ours, basis, words):
+    rows = [Claim(f"experiment {k}", 10, v, 1, "", basis=basis) for k, v in enumerate(ours, 1)]
+    verdict, grounds = in_words(scorecard(rows))
+    assert verdict == words[0] and words[1] in grounds
 
 
 def test_table1_reproduces_and_a_wrong_cell_would_not(tolerances, monkeypatch):
@@ -63,7 +89,6 @@ def test_the_errors_among_the_closed_forms(tolerances):
         "location usefulness eps=2 alpha=1.5 as named",
         "distance usefulness eps=1 d=10 alpha=0.25",
         "distance usefulness eps=1 d=5 alpha=0.5",
-        "CPD n_c",
         "largest weight",
     }
 
@@ -112,12 +137,15 @@ def test_the_published_scorecard_is_whole_and_is_the_notebooks():
     assert card["item"].is_unique and card["note"].notna().all()
     assert set(card["verdict"]) <= set(VERDICTS)
 
+    assert card["kind"].value_counts()["result"] == 27 + 24 + 40 + 15
+    assert card["paper"].isna().equals(card["kind"] == "finding in words")
+
     notebook = nbformat.read(locations.project_dir() / "notebooks/11_scorecard.ipynb", 4)
-    lines = notebook.cells[-1].outputs[0].data["text/plain"].splitlines()[2:]
+    outputs = (output for cell in notebook.cells for output in cell.get("outputs", []))
+    tables = [o for o in outputs if "verdicts_" in str(o.get("metadata"))]
+    lines = [line for table in tables for line in table.data["text/plain"].splitlines()[2:]]
     shown = pd.DataFrame([line.split(" | ") for line in lines])
     remedy = "copy scorecard.csv from a real-data run of `ppptu reproduce` to docs/"
-    assert shown[[0, 3]].to_numpy().tolist() == card[["item", "verdict"]].to_numpy().tolist(), (
-        remedy
-    )
-    ours = pd.to_numeric(shown[2], errors="coerce")
+    assert shown[0].tolist() == card["verdict"].tolist(), remedy
+    ours = pd.to_numeric(shown[3], errors="coerce")
     assert ours.tolist() == pytest.approx(card["ours"].tolist(), rel=1e-3, nan_ok=True), remedy
