@@ -7,11 +7,12 @@ import re
 import sys
 import tempfile
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from importlib.metadata import version
 from itertools import chain
 from pathlib import Path
 
-from benchmarks import compare, scaling, search
+from benchmarks import commands, compare, scaling, search
 from benchmarks.workload import Workload
 from ppptu._support import locations
 from ppptu._support.extras import require
@@ -24,8 +25,8 @@ _ALONE = {
     "model": scaling.the_model,
     "city": scaling.larger_city,
     "taxis": scaling.all_taxis,
-    "startup": scaling.start_up,
-    "paper": scaling.whole_paper,
+    "startup": commands.start_up,
+    "paper": commands.whole_paper,
 }
 _PARTS = ("search", "fastmm", *_ALONE)
 
@@ -50,6 +51,7 @@ def _parser() -> argparse.ArgumentParser:
         ("--limit-s", 3, "seconds after which a run of fastmm stops taking more trips"),
     ):
         add(flag, type=_positive, default=default, metavar="N", help=f"{meaning} ({default})")
+    add("--against", type=Path, help="another checkout of ppptu, to time startup and paper beside")
     searches = Path(__file__).parent / "searches"
     add("--searches", type=Path, default=searches, help="the folder of recorded searches")
     add("--tables", type=Path, help="keep and reuse fastmm's tables here, which shortens its times")
@@ -93,6 +95,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     data_dir = locations.data_dir(options.data)
     roads = options.roads or data_dir / locations.SF_DENSE[0]
     work = Workload(roads, data_dir, options.trips, options.scored_trips, options.searched_trips)
+    work = replace(work, against=options.against and options.against.absolute())
     alone = (part(work, options.repeats) for name, part in _ALONE.items() if name in options.parts)
     try:
         if {"search", "fastmm"} & {*options.parts}:

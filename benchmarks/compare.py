@@ -10,7 +10,7 @@ from typing import Any
 
 from benchmarks import ours, peer
 from benchmarks.processes import new_process, peak_gb
-from benchmarks.report import label, table, verdict
+from benchmarks.report import label, table
 from benchmarks.search import Trial, choose
 from benchmarks.workload import EPSILONS, Workload, noisy
 from ppptu.evaluation.paths import path_scores
@@ -42,32 +42,29 @@ def beside_fastmm(
     for epsilon, name in zip(EPSILONS, map(label, EPSILONS), strict=True):
         mine = us[epsilon]
         mine_s = mine["start_s"] + mine["prepare_s"] + mine["match_s"]
-        alone.append([name, "ppptu", *_quality(mine), "", ""])
+        alone.append([name, "ppptu", *_quality(mine), ""])
         stages = (mine["start_s"] + mine["prepare_s"], mine["match_s"], mine_s)
         whole.append([name, "ppptu", *(f"{s:.1f}" for s in stages), f"{mine['peak_gb']:.2f}"])
-        whole[-1] += ["", verdict(mine["peak_gb"] < 1, "< 1 GB")]
+        whole[-1] += [""]
         for trial in dict.fromkeys(chosen[epsilon].values()):
             role = "fastmm, " + ", ".join(k for k, v in chosen[epsilon].items() if v is trial)
             its = them[trial]
             reference = trial.setting.reference_mps if trial.table.mode == "fastest" else ""
             settings.append([name, role, trial.table, *trial.setting[:-1], reference])
-            as_good = mine["recovered"] >= its["recovered"] and mine["wrong"] <= its["wrong"]
             ratio = mine["fixes_per_s"] / its["fixes_per_s"]
-            goal = 1 if epsilon == float("inf") else 2
-            met = verdict(as_good and ratio >= goal, f"≥ {goal}×, as accurate")
-            alone.append([name, role, *_quality(its), f"{ratio:.1f}×", met])
+            alone.append([name, role, *_quality(its), f"{ratio:.1f}×"])
             match_s = fixes / its["fixes_per_s"]
             stages = (its["prepare_s"], match_s, its["prepare_s"] + match_s)
             ratio = stages[-1] / mine_s
             whole.append([name, role, *(f"{s:.1f}" for s in stages), f"{its['peak_gb']:.2f}"])
-            whole[-1] += [f"{ratio:.1f}×", verdict(ratio >= 10, "≥ 10×")]
+            whole[-1] += [f"{ratio:.1f}×"]
 
     names = ["Candidates", "Radius, m", "GPS error, m", "Reverse, m", "Reference, m/s"]
     yield table("fastmm's settings", ["ε", "Matcher", "Table", *names], settings)
     title = f"Matching alone, on one core; accuracy on {work.scored_trips:,} simulated trips"
-    names = ["Recovered", "Wrong", "Fixes/s", "ppptu's speed", "Target"]
+    names = ["Recovered", "Wrong", "Fixes/s", "ppptu's speed"]
     yield table(title, ["ε", "Matcher", *names], alone)
-    names = ["Prepare, s", "Match, s", "Total, s", "Peak, GB", "ppptu's speed", "Target"]
+    names = ["Prepare, s", "Match, s", "Total, s", "Peak, GB", "ppptu's speed"]
     yield table("From road file to matched trips, on one core", ["ε", "Matcher", *names], whole)
 
 

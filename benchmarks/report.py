@@ -12,7 +12,3 @@ def table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -
 
 def label(epsilon: float) -> str:
     return "∞" if isinf(epsilon) else f"{epsilon:g}"
-
-
-def verdict(met: bool, target: str) -> str:
-    return f"{target}: {'met' if met else '**missed**'}"

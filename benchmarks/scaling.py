@@ -1,15 +1,10 @@
-"""ppptu alone: more cores, more trips, a larger city, every taxi record, and starting up."""
+"""ppptu alone: more cores, more trips, a larger city, and every taxi record."""
 
-import os
 import pickle
-import subprocess
-import sys
-import tempfile
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import geopandas as gpd
@@ -19,7 +14,7 @@ import shapely
 
 from benchmarks import ours
 from benchmarks.processes import new_process
-from benchmarks.report import label, table, verdict
+from benchmarks.report import label, table
 from benchmarks.workload import EPSILONS, Workload, noisy
 from ppptu import predict
 from ppptu._support import locations
@@ -33,7 +28,6 @@ from ppptu.server import model_of
 
 _COLUMNS, _ROWS = 5, 2
 _SEAM_M, _BRIDGE_EVERY_M = 100.0, 500.0
-_LITTLE_MORE = 1.5
 _MODEL_TRIPS = 25_000
 
 
@@ -73,8 +67,8 @@ def two_cores(work: Workload, repeats: int) -> Iterator[str]:
         )
         same, gain = _identical(one, two), one_s / two_s
         rows.append([label(epsilon), f"{one_s:.2f}", f"{two_s:.2f}", f"{gain:.2f}×"])
-        rows[-1] += ["yes" if same else "no", verdict(same and gain >= 1.7, "≥ 1.7×")]
-    header = ["ε", "One core, s", "Two cores, s", "Gain", "Identical", "Target"]
+        rows[-1].append("yes" if same else "no")
+    header = ["ε", "One core, s", "Two cores, s", "Gain", "Identical"]
     yield table("Two cores against one, by the wall clock", header, rows)
 
 
@@ -88,9 +82,8 @@ def more_trips(work: Workload, repeats: int) -> Iterator[str]:
         one_s = np.mean([_alone_s(released, work.network, 1) for _ in range(repeats)])
         ten_s = _alone_s(noisy(many, epsilon), work.network, 1)
         rows.append([label(epsilon), f"{one_s:.2f}", f"{ten_s:.2f}", f"{ten_s / one_s:.1f}×"])
-        rows[-1].append(verdict(round(ten_s / one_s, 1) <= 10, "≤ 10×"))
     header = ["ε", f"{work.timed.n_trips:,} trips, s", f"{many.n_trips:,} trips, s", "Cost"]
-    yield table("Ten times the trips, on one core", [*header, "Target"], rows)
+    yield table("Ten times the trips, on one core", header, rows)
 
 
 def the_model(work: Workload, repeats: int) -> Iterator[str]:
@@ -186,15 +179,14 @@ def larger_city(work: Workload, repeats: int) -> Iterator[str]:
     names += [f"µs a fix, ε = {label(epsilon)}" for epsilon in EPSILONS]
     rows = []
     for name, small, large in zip(names, *figures, strict=True):
-        met = verdict(large <= _LITTLE_MORE * small, f"≤ {_LITTLE_MORE}×") if "fix" in name else ""
-        rows.append([name, f"{small:.1f}", f"{large:.1f}", f"{large / small:.2f}×", met])
-    yield table("A city ten times the size, on one core", ["", *sizes, "Cost", "Target"], rows)
+        rows.append([name, f"{small:.1f}", f"{large:.1f}", f"{large / small:.2f}×"])
+    yield table("A city ten times the size, on one core", ["", *sizes, "Cost"], rows)
 
 
 def all_taxis(work: Workload, repeats: int) -> Iterator[str]:
     route = locations.route_path("us101-south")
-    if not (work.has_fares and route.exists()):
-        yield f"Every taxi record: not measured. It needs the taxis, their roads and {route}."
+    if not work.has_fares:
+        yield "Every taxi record: not measured. It needs the taxis and their roads."
         return
     archive = work.data_dir / locations.TAXI_ARCHIVE
     source = archive if archive.exists() else locations.taxi_path(work.data_dir)
@@ -202,42 +194,6 @@ def all_taxis(work: Workload, repeats: int) -> Iterator[str]:
         stages = call(ours.archive_to_distribution, source, work.roads_path, route, 0.3)
     rows = [[stage, result, f"{s:.1f}", f"{gb:.2f}"] for stage, result, s, gb in stages]
     total_s, peak_gb = sum(stage[2] for stage in stages), stages[-1][3]
-    rows.append(["All", verdict(peak_gb < 4, "< 4 GB"), f"{total_s:.1f}", f"{peak_gb:.2f}"])
+    rows.append(["All", "", f"{total_s:.1f}", f"{peak_gb:.2f}"])
     header = ["Stage", "Result", "Wall clock, s", "Peak so far, GB"]
     yield table(f"From the taxi archive to a distribution, on {cores()} cores", header, rows)
-
-
-def _command_s(repeats: int, *arguments: str, **environment: str) -> float:
-    command = [str(Path(sys.executable).with_name(arguments[0])), *arguments[1:]]
-    run = partial(subprocess.run, stdout=subprocess.DEVNULL, env=os.environ | environment)
-    return _best(partial(run, command, check=True), repeats, time.perf_counter)[0]
-
-
-def start_up(work: Workload, repeats: int) -> Iterator[str]:
-    python = Path(sys.executable).name
-    rows = [
-        ["`python -c pass`, for scale", f"{_command_s(repeats, python, '-c', 'pass'):.2f}"],
-        ["`ppptu --help`", f"{_command_s(repeats, 'ppptu', '--help'):.2f}"],
-    ]
-    one_trip = pickle.dumps(noisy(work.timed.take_trips(np.arange(1)), 0.3))
-    with tempfile.TemporaryDirectory() as empty:
-        for run in ("first run, which compiles", "later runs"):
-            with new_process(NUMBA_CACHE_DIR=empty) as call:
-                result = call(ours.file_to_trips, work.roads_path, one_trip)
-            total_s = result["start_s"] + result["prepare_s"] + result["match_s"]
-            rows.append([f"Road file to one matched trip: {run}", f"{total_s:.2f}"])
-    yield table("Starting up", ["", "Seconds"], rows)
-
-
-def whole_paper(work: Workload, repeats: int) -> Iterator[str]:
-    with tempfile.TemporaryDirectory() as scratch:
-        arguments = ("reproduce", "paper", "--data", str(work.data_dir), "--out", f"{scratch}/out")
-        total_s = _command_s(1, "ppptu", *arguments, PPPTU_CACHE=f"{scratch}/cache")
-    data = "real" if locations.is_available("taxis", work.data_dir) else "stand-in"
-    row = [
-        f"`ppptu reproduce paper`, {data} taxis",
-        f"{total_s:.0f}",
-        verdict(total_s < 300, "< 300 s"),
-    ]
-    title = f"The whole paper from an empty cache, on {cores()} cores"
-    yield table(title, ["", "Wall clock, s", "Target"], [row])

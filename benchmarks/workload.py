@@ -43,6 +43,7 @@ class Workload:
     timed_trips: int
     scored_trips: int
     searched_trips: int
+    against: Path | None = None
 
     @cached_property
     def roads(self) -> gpd.GeoDataFrame:

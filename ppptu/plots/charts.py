@@ -14,13 +14,24 @@ from ppptu.plots.style import PALETTE, epsilon_colour, epsilon_label
 from ppptu.server import Distribution, Estimate
 
 ByEpsilon = Mapping[float, Distribution | Estimate]
+_LONG_TAIL = 6
 
 
 def draw_cdfs(
     ax: Axes, by_epsilon: ByEpsilon, *, span_s: tuple[float, float] | None = None
 ) -> None:
-    """Draw each ε's CDF against minutes, over `span_s` or else over the bulk of the times."""
-    within_s = np.linspace(*(span_s or _span_s(by_epsilon)), 600)
+    """Draw each ε's CDF against minutes, over `span_s` or else over nearly all the times.
+
+    A long tail gets a logarithmic axis.
+    """
+    low_s, high_s = span_s or _span_s(by_epsilon)
+    within_s = np.linspace(low_s, high_s, 600)
+    if 0 < _LONG_TAIL * low_s < high_s:
+        within_s = np.geomspace(low_s, high_s, 600)
+        ax.set_xscale("log")
+        ax.xaxis.set_major_locator(ticker.LogLocator(subs=(1,) if high_s > 300 * low_s else (1, 3)))
+        ax.xaxis.set_major_formatter("{x:,g}")
+        ax.xaxis.set_minor_locator(ticker.NullLocator())
     for epsilon, distribution in _answered(by_epsilon).items():
         ax.plot(
             within_s / 60,
@@ -35,12 +46,12 @@ def draw_cdfs(
 
 
 def cdf_panels(panels: Mapping[str, ByEpsilon], *, columns: int = 3, share: bool = True) -> Figure:
-    """Draw a panel of CDFs under each title. With `share`, all span the first one's times."""
+    """Draw a panel of CDFs under each title. With `share`, all span the same times."""
     columns = min(columns, len(panels))
     rows = -(-len(panels) // columns)
     size = (min(2.4 + 3 * columns, 9.5), 0.8 + 3 * rows)
     figure, axes = pyplot.subplots(rows, columns, figsize=size, sharey=True, squeeze=False)
-    span_s = _span_s(next(iter(panels.values()))) if share else None
+    span_s = _span_s(*panels.values()) if share else None
     for ax, (title, by_epsilon) in zip(axes.flat, panels.items(), strict=False):
         draw_cdfs(ax, by_epsilon, span_s=span_s)
         ax.set_title(title)
@@ -107,16 +118,12 @@ def _answered(by_epsilon: ByEpsilon) -> dict[float, Distribution]:
     }
 
 
-def _span_s(by_epsilon: ByEpsilon) -> tuple[float, float]:
-    """Span the finite times, short of a tail so long that it would flatten every curve."""
-    finite = [
-        Distribution(each.times_s[kept], each.weights[kept])
+def _span_s(*panels: ByEpsilon) -> tuple[float, float]:
+    """Span all but a hundredth of every curve's finite times at each end."""
+    ends_s = [
+        Distribution(each.times_s[kept], each.weights[kept]).quantile([0.01, 0.99])
+        for by_epsilon in panels
         for each in _answered(by_epsilon).values()
         if (kept := np.isfinite(each.times_s)).any()
     ]
-    if not finite:
-        return 0.0, 60.0
-    low_s, median_s, high_s = np.array([each.quantile([0.01, 0.5, 0.97]) for each in finite]).T
-    end_s = min(high_s.max(), 3.5 * float(np.median(median_s)))
-    margin_s = max(0.08 * (end_s - low_s.min()), 1.0)
-    return max(low_s.min() - margin_s, 0.0), end_s + margin_s
+    return (0.93 * np.min(ends_s), 1.05 * np.max(ends_s)) if ends_s else (0.0, 60.0)

@@ -51,9 +51,8 @@ def draw_map(
     ax.plot(*line_m.T / 1e3, color=_ROUTE, linewidth=5, label="route", zorder=2)
     for letter, end_m in zip("AB", line_m[[0, -1]], strict=True):
         ax.plot(*end_m / 1e3, "|", color="black", zorder=6)
-        ax.annotate(
-            letter, end_m / 1e3, xytext=(-4, 7), textcoords="offset points", weight="bold", zorder=7
-        )
+        label = ax.annotate(letter, end_m / 1e3, (-4, 7), textcoords="offset points", zorder=7)
+        label.set(weight="bold", bbox={"fc": "white", "ec": "none", "alpha": 0.8, "pad": 0.5})
     (west, south), (east, north) = low_m / 1e3, high_m / 1e3
     ax.set(xlim=(west, east), ylim=(south, north), xlabel="east (km)", ylabel="north (km)")
     ax.set_aspect("equal")

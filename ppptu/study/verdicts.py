@@ -126,7 +126,11 @@ def in_words(rows: pd.DataFrame) -> tuple[str, str]:
             "Fails": by_experiment.index[by_experiment == 0],
             "Not tested": sorted({*experiment} - {*by_experiment.index}),
         }
-        grounds += [f"{how} in experiment {', '.join(k)}." for how, k in groups.items() if len(k)]
+        grounds += [
+            f"{how} in experiment{'s' * (len(k) > 1)} {', '.join(k)}."
+            for how, k in groups.items()
+            if len(k)
+        ]
     misses = tested[~agree].dropna(subset="paper")
     if len(misses):
         ratio = misses["ours"] / misses["paper"]

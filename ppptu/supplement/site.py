@@ -109,7 +109,7 @@ def _thumbnail(png: str) -> str:
 
 def _short(cell: str) -> str:
     """Round a CSV cell for reading, and drop the apostrophe that guards it in a spreadsheet."""
-    if re.fullmatch(r"-?\d+\.\d{5,}(e[-+]\d+)?", cell):
+    if re.fullmatch(r"-?\d+\.0|-?\d+\.\d{5,}(e[-+]\d+)?", cell):
         return format(float(cell), ".0f" if 1000 <= abs(float(cell)) < 1e9 else ".4g")
     return re.sub(r"^'(?=\s*[-=+@])", "", cell)
 
@@ -147,7 +147,8 @@ def _page(folder: Path, record: dict[str, Any], present: Container[str]) -> dict
     prose = "".join(block["html"] for block in blocks if block["kind"] == "prose")
     heading = re.search(r"<h1[^>]*>(.*?)</h1>", prose, re.DOTALL)
     title = Markup(heading[1]).striptags() if heading else folder.name
-    return record | {"title": title, "blocks": blocks}
+    folded = notebook.metadata.get("ppptu", {}).get("folded", False)
+    return record | {"title": title, "blocks": blocks, "folded": folded}
 
 
 def _output(output: Any, present: Container[str]) -> dict[str, Any]:
@@ -158,6 +159,7 @@ def _output(output: Any, present: Container[str]) -> dict[str, Any]:
         return figure | {"png": data["image/png"], "text": text}
     if "text/html" in data:
         table = {"kind": "table", "name": about.get("table"), "paper": about.get("paper")}
+        table["rows"] = data["text/html"].count("<tr") - 1
         return table | {"html": Markup(data["text/html"]), "text": about.get("caption", "")}
     if source := data.get("text/markdown") or data.get("text/latex"):
         # Computed text may quote the user's, so it is given no HTML of its own.

@@ -55,7 +55,7 @@ def test_the_scenarios_are_the_loaders(data, ours, loader, options):
 def test_the_archive_is_read_once_until_it_changes(data, monkeypatch):
     reads, read = [], mornings.read_taxi_records
     monkeypatch.setattr(mornings, "read_taxi_records", lambda path: reads.append(1) or read(path))
-    monkeypatch.setattr(cache, "_IMPORTED", {*cache._IMPORTED, __name__.partition(".")[0]})
+    monkeypatch.setattr(cache, "_TRUSTED", {*cache._TRUSTED, __name__.partition(".")[0]})
     for load in (mornings.taxi_hour, mornings.freeway, mornings.city_street):
         load(data)
     assert len(reads) == 1

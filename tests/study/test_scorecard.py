@@ -57,7 +57,7 @@ def test_only_one_setting_that_gives_the_whole_row_excuses_a_miss():
 @pytest.mark.parametrize(
     ("ours", "basis", "words"),
     [
-        ([10, 10], "experiment", ("Holds", "2 of 2 agree. Holds in experiment 1, 2.")),
+        ([10, 10], "experiment", ("Holds", "2 of 2 agree. Holds in experiments 1, 2.")),
         ([10, nan], "calibrated", ("Holds where tested, once calibrated", "Not tested in exp")),
         ([10, 30], "experiment", ("Holds in part", "Fails in experiment 2. Ours is 30 where it")),
         ([2, 30], "definitions", ("Does not hold", "Ours is 2 where it has 10.")),
