@@ -69,4 +69,5 @@ def _map(estimate: Estimate, trips: np.ndarray) -> Figure:
 
 
 def _image(figure: Any) -> str:
-    return "data:image/png;base64," + base64.b64encode(style.render(figure, "png")).decode()
+    png = style.render(figure, "png", frame=style.laid_out(figure))
+    return "data:image/png;base64," + base64.b64encode(png).decode()

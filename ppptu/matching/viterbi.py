@@ -101,9 +101,10 @@ def decode(
             _set_out(links, labels, work, states, begin, end, lowest, limit, prices, x, y)
 
         freshest = np.inf
+        for i in range(count):  # On its own, so that these reads of memory overlap.
+            _place(links, work.found[i], x, y, states[end + i])
         for i in range(count):
             state = states[end + i]
-            _place(links, work.found[i], x, y, state)
             here = fix_cost(costs, np.sqrt(work.distance_m2[i]), noise_m, shape)
             state.fix, state.score, state.parent, state.kind = fix, jump + here, jump_from, JUMP
             if best >= 0:

@@ -81,8 +81,16 @@ def stamp(figure: Figure, label: str) -> None:
     )
 
 
-def render(figure: Figure, kind: str, *, dpi: int = 150) -> bytes:
+def laid_out(figure: Figure) -> Any:
+    """Settle a figure's layout and return its frame, so that each format need only draw it."""
+    if engine := figure.get_layout_engine():
+        engine.execute(figure)
+    figure.set_layout_engine("none")
+    return figure.get_tightbbox().padded(0.1)
+
+
+def render(figure: Figure, kind: str, *, dpi: int = 150, frame: Any = "tight") -> bytes:
     """Draw `figure` as "png" or "pdf", giving the same bytes on every run."""
     buffer = io.BytesIO()
-    figure.savefig(buffer, format=kind, dpi=dpi, bbox_inches="tight", metadata=_METADATA[kind])
+    figure.savefig(buffer, format=kind, dpi=dpi, bbox_inches=frame, metadata=_METADATA[kind])
     return buffer.getvalue()

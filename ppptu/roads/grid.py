@@ -95,24 +95,28 @@ def search(
     `slot_of_link` is scratch space that holds -1 before and after.
     """
     cell_m, mask, count = FINEST_CELL_M * 2**level, len(grid.starts) - 2, 0
-    reach_m = radius_m + cell_m / 4
+    reach_m, per_m = radius_m + cell_m / 4, 1 / cell_m
     for column in range(
-        int(np.floor((x - reach_m) / cell_m)), int(np.floor((x + reach_m) / cell_m)) + 1
+        int(np.floor((x - reach_m) * per_m)), int(np.floor((x + reach_m) * per_m)) + 1
     ):
         aside_m = max(abs((column + 0.5) * cell_m - x) - cell_m / 2, 0.0)
         half_m = np.sqrt(max(reach_m**2 - aside_m**2, 0.0))
-        for row in range(
-            int(np.floor((y - half_m) / cell_m)), int(np.floor((y + half_m) / cell_m)) + 1
-        ):
+        row, last = int(np.floor((y - half_m) * per_m)), int(np.floor((y + half_m) * per_m))
+        while row <= last:  # A column's buckets are one run, or two if it wraps round the table.
             bucket = _key(level, column, row) & mask
-            for entry in range(grid.starts[bucket], grid.starts[bucket + 1]):
+            run = min(last - row, mask - bucket) + 1
+            row += run
+            for entry in range(
+                np.uint64(grid.starts[bucket]), np.uint64(grid.starts[bucket + run])
+            ):
                 segment = grid.segment[entry]
                 squared = project(segments, segment, x, y)[0]
                 if squared > radius_m**2:
                     continue
-                slot = slot_of_link[segment_link[segment]]
+                link = np.uint64(segment_link[segment])
+                slot = slot_of_link[link]
                 if slot < 0:
-                    slot = slot_of_link[segment_link[segment]] = count
+                    slot = slot_of_link[link] = count
                     count += 1
                 elif squared >= distance_m2[slot]:
                     continue

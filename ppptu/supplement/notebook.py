@@ -74,10 +74,11 @@ class Notebook:
         if label := self._label(stand_in):
             style.stamp(figure, label)
             alt = f"{alt} {label}."
-        image = style.render(figure, "png", dpi=150 if self.out_dir and not self.quick else 96)
+        frame, dpi = style.laid_out(figure), 150 if self.out_dir and not self.quick else 96
+        image = style.render(figure, "png", dpi=dpi, frame=frame)
         if self.out_dir is not None:
-            figure.set_layout_engine("none")  # laid out once is enough, and halves the time
-            for kind, content in {"png": image, "pdf": style.render(figure, "pdf")}.items():
+            pdf = style.render(figure, "pdf", frame=frame)
+            for kind, content in {"png": image, "pdf": pdf}.items():
                 with atomic(self.out_dir / f"{name}.{kind}") as partial:
                     partial.write_bytes(content)
         pyplot.close(figure)
