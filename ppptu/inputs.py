@@ -15,7 +15,7 @@ from ppptu._support.types import Floats
 from ppptu.errors import InputError
 from ppptu.fixes import Released, Traces
 from ppptu.matching import Matches, Route, match
-from ppptu.matching.placing import place, projected
+from ppptu.matching.placing import OR_THE_ROADS, place, projected
 from ppptu.readers.columns import listing
 from ppptu.readers.motion import METRES_PER_DEGREE, centre
 from ppptu.readers.pairing import paired
@@ -43,15 +43,18 @@ def as_route(route: Any, roads: Any, *, fixes: Any = None, **options: Any) -> Ro
         raise InputError("The route is not a Route, so its roads are needed too. Give both.")
     shape = readers.read_route(route, **options)  # First, as preparing the roads takes longer.
     network = as_network(roads)
-    check_roads(network, shape, fixes)
+    vouched_for = check_roads(network, shape, fixes)
     with naming(route):
-        return Route(network, shape)
+        try:
+            return Route(network, shape)
+        except InputError as error:
+            raise InputError(str(error).removesuffix(OR_THE_ROADS * vouched_for)) from None
 
 
-def check_roads(network: Network, routes: gpd.GeoSeries, fixes: Any) -> None:
-    """Blame the roads if the fixes and the routes agree on a place, and the roads do not."""
+def check_roads(network: Network, routes: gpd.GeoSeries, fixes: Any) -> bool:
+    """Say whether the fixes lie by the roads. Blame the roads if the routes side with the fixes."""
     if not (isinstance(fixes, Released) and len(fixes)):
-        return
+        return False
     if fixes.geographic and routes.crs is not None:
         routes = routes.to_crs(4326)
     wanted = shapely.get_coordinates(routes.to_numpy()).T
@@ -64,8 +67,9 @@ def check_roads(network: Network, routes: gpd.GeoSeries, fixes: Any) -> None:
         return bool(gap * (METRES_PER_DEGREE if fixes.geographic else 1) < _ELSEWHERE_M)
 
     alike = geographic == fixes.geographic
-    if not wanted.size or not near(wanted, seen) or (alike and near(mapped, seen)):
-        return
+    agree = alike and near(mapped, seen)
+    if agree or not (wanted.size and near(wanted, seen)):
+        return agree
     if fixes.geographic and not geographic:
         remedy = "The roads state no CRS. Name it with --roads-crs."
     elif alike and near(mapped[::-1], seen):

@@ -14,6 +14,7 @@ from ppptu.matching.matcher import match
 from ppptu.matching.waypoints import REACH_M, Course, join
 from ppptu.roads.network import Network
 
+OR_THE_ROADS = " If it is right, check --roads-swap-xy and --roads-crs."
 # A line whose vertices are this far apart, and that follows no road, is read as waypoints.
 _SKETCH_M = 300.0
 _SAMPLE_M = 20.0
@@ -89,8 +90,8 @@ def _check_on_map(network: Network, points: Floats) -> None:
         how_far = f"{away_m.max():,.0f} m" if np.isfinite(away_m.max()) else "far"
         raise InputError(
             f"Point {away_m.argmax() + 1} of the route is {how_far} from any road. "
-            "Check that the roads cover it, and of both that longitude comes first and the CRS is "
-            "right: --route-swap-xy and --route-crs, or --roads-swap-xy and --roads-crs."
+            "Check that the roads cover it, that longitude comes first (--route-swap-xy), and its "
+            f"CRS (--route-crs).{OR_THE_ROADS}"
         )
 
 

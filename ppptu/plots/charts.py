@@ -14,7 +14,7 @@ from ppptu.plots.style import PALETTE, epsilon_colour, epsilon_label
 from ppptu.server import Distribution, Estimate
 
 ByEpsilon = Mapping[float, Distribution | Estimate]
-_LONG_TAIL = 6
+_LONG_TAIL, _LONGEST_TAIL = 6, 1000
 
 
 def draw_cdfs(
@@ -126,4 +126,7 @@ def _span_s(*panels: ByEpsilon) -> tuple[float, float]:
         for each in _answered(by_epsilon).values()
         if (kept := np.isfinite(each.times_s)).any()
     ]
-    return (0.93 * np.min(ends_s), 1.05 * np.max(ends_s)) if ends_s else (0.0, 60.0)
+    if not ends_s:
+        return 0.0, 60.0
+    low_s = 0.93 * np.min(ends_s)
+    return low_s, min(1.05 * np.max(ends_s), _LONGEST_TAIL * low_s or np.inf)

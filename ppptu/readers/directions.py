@@ -17,8 +17,9 @@ _MEANINGS = {
     **dict.fromkeys(["reversible", "alternating"], 0.0),
 }
 _UNSAID = (*columns.BLANKS, "unknown")
-_NAME = "dir(?!ty?$|troad)|oneway|twoway|biway|flow$|sens|richt|einbahn|revers"
+_NAME = "dir(?!ty?$|troad)|oneway|twoway|biway|flow$|sens|richt|einbahn"
 _OPPOSITE_NAME = "twoway|biway|bidir|undir|bothdir"
+_MOST_VALUES = 8  # A column with more counts something.
 _COMPASS = r"[nsew]{1,2}b?|(north|south|east|west)\w*"
 
 
@@ -45,6 +46,8 @@ def directions(
             message = f"{label}: {complaint} on {odd.sum():,} of its lines, taken as empty."
             warnings.warn(f"{message} {remedy}", stacklevel=4)
         found = np.where(np.isinf(said), found, said)
+        if pd.api.types.is_bool_dtype(column):  # Settled already, and the line may be turned round.
+            return found
     for_cars = tags.last_given(roads, [f"oneway:{mode}" for mode in tags.MODES])
     found = np.where(for_cars.isin(_MEANINGS), for_cars.map(_MEANINGS).astype(float), found)
     for way, other in (("forward", -1), ("backward", 1)):
@@ -78,9 +81,13 @@ def _by_another_name(roads: pd.DataFrame, label: str) -> pd.Series | None:
     unread = []
     for name, column in roads.items():
         called = re.search(f"{_NAME}|{_OPPOSITE_NAME}", columns.key(name))
+        if re.search("cycle|bike|bus|psv|foot|:", str(name).lower()):
+            continue
         if called or (column.dtype.kind == "O" and columns.is_like(column, "(FT|TF|B)$")):
             words = columns.text(column).str.lower()
             words = words[~words.isin(_UNSAID)]
+            if words.nunique() > _MOST_VALUES:
+                continue
             if words.str.fullmatch(_COMPASS).all() or not (
                 called or words.isin(["ft", "tf"]).any()
             ):

@@ -22,6 +22,11 @@ def too_fast(step_m: Floats, step_s: Floats) -> Bools:
     return step_m > _FASTEST_MPS * step_s
 
 
+def turns_back(there_m: Floats, on_m: Floats, across_m: Floats) -> Bools:
+    """Mark pairs of long steps whose second undoes most of the first."""
+    return (np.minimum(there_m, on_m) > TWO_PLACES_M) & (across_m < 0.7 * np.maximum(there_m, on_m))
+
+
 def steps(fixes: Fixes) -> tuple[Floats, Floats]:
     """Return the metres and seconds from one fix of a trip to the next, for a sample of them."""
     a = np.arange(0, len(fixes), len(fixes) // _SAMPLE_STEPS + 1)

@@ -1,6 +1,6 @@
 """Read what a road's attributes say of whether cars may use it, and how fast.
 
-The vocabulary is OpenStreetMap's, from its wiki pages Key:highway, Key:access and Key:maxspeed.
+The vocabulary is OpenStreetMap's: the tags highway, access and maxspeed.
 """
 
 import re
@@ -84,10 +84,12 @@ def unpacked(roads: pd.DataFrame) -> pd.DataFrame:
 
 
 def _class_columns(roads: pd.DataFrame) -> list[pd.Series]:
-    """Return the columns that may say what kind of line a row is, with OpenStreetMap's first."""
+    """Return the columns that may say what kind of line a row is."""
     names = [name for name in roads if columns.key(name) == "highway"]
     names = names or [name for name in roads if re.match(_CLASS_NAME, columns.key(name))]
-    return [tag(roads, str(name)).rename(name) for name in names]
+    found = (tag(roads, str(name)).rename(name) for name in names)
+    # Among the endings of street names, Trail and Path are streets too.
+    return [column for column in found if not column.isin(["ave", "avenue", "blvd", "dr"]).any()]
 
 
 def _classes(roads: pd.DataFrame) -> pd.Series:

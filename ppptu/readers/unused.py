@@ -11,8 +11,9 @@ from ppptu.readers import columns, dates, motion
 _SAMPLE_ROWS = 20_000
 _ID_WORDS = r"id|ref|no|nr|num|number|code|name|key|plate|imei|uuid"
 _TIME_WORDS = r".*time.*|.*stamp|date|day(num)?|hour|min(ute)?s?|sec(ond)?s?|ms|milli.*|epoch"
-# Vehicles are mixed up if this share of the steps are jumps, and a column explains nearly all.
-_MIXED, _UNEXPLAINED = 0.2, 0.1
+# Vehicles are mixed up if this share of the steps leap or turn back, and a column explains most.
+_MIXED, _UNEXPLAINED = 0.2, 0.15
+_BRISK_MPS = 10  # Going to and fro more slowly may be one person's commute.
 
 
 def sample(spare: pd.DataFrame) -> pd.DataFrame:
@@ -53,8 +54,12 @@ def parting_column(
         within = np.flatnonzero(np.diff(group[order]) == 0)
         a, b = rows[order[within]], rows[order[within + 1]]
         step_m = motion.distance_m(x[a], y[a], x[b], y[b], geographic=geographic)
-        jumps = motion.too_fast(step_m - motion.TWO_PLACES_M, time_s[b] - time_s[a])
-        return len(a), int(jumps.sum()), float(step_m.sum())
+        step_s = time_s[b] - time_s[a]
+        jumps = motion.too_fast(step_m - motion.TWO_PLACES_M, step_s)
+        a, c, brisk = a[:-1], b[1:], (b[:-1] == a[1:]) & (step_m > _BRISK_MPS * step_s)[1:]
+        across_m = motion.distance_m(x[a], y[a], x[c], y[c], geographic=geographic)
+        jumps[1:] |= brisk & motion.turns_back(step_m[:-1], step_m[1:], across_m)
+        return len(b), int(jumps.sum()), float(step_m.sum())
 
     steps, jumps, length_m = measure(trip[rows])
     if jumps < 2 or jumps <= _MIXED * steps:

@@ -108,8 +108,7 @@ def check_on_map(matches: Matches) -> tuple[str, ...]:
     if (match(replace(sample, x=sample.y, y=sample.x), matches.network).link >= 0).mean() > 0.2:
         raise InputError(
             f"{'Hardly any' if near.any() else 'No'} fix is near a road, but they would be with "
-            "their two coordinates swapped. Sanitize again, adding or removing --swap-xy, or if "
-            "it is the roads that are swapped, say --roads-swap-xy."
+            "their two coordinates swapped. Sanitize again, adding or removing --swap-xy."
         )
     if near.any():  # A small map within a large data set is no fault.
         return (f"Only {near.sum():,} of {len(near):,} fixes are near a road. {remedy}",)
@@ -119,5 +118,5 @@ def check_on_map(matches: Matches) -> tuple[str, ...]:
     raise InputError(
         f"No fix is near a road: the fixes lie around {np.median(released.x):.3f}, "
         f"{np.median(released.y):.3f} and the roads around {x:.3f}, {y:.3f}. Check that both are "
-        "for the same place, and their CRS (--crs, --roads-crs)."
+        "for the same place, and their CRS."
     )

@@ -340,6 +340,10 @@ def test_roads_in_the_wrong_place_are_blamed(capsys, command, fault, flag):
     assert run(*words.split()) == 2
     said = capsys.readouterr().err
     assert f"--roads-{flag}" in said and "--route-" not in said
+    words = "estimate fixes.csv --roads route.parquet --route 45,9;45,9.1 --out out"
+    assert run(*words.split()) == 2
+    said = capsys.readouterr().err
+    assert "--route-swap-xy" in said and "--roads-" not in said
 
 
 def test_what_was_read_is_printed(capsys):

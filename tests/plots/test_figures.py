@@ -67,5 +67,6 @@ def test_cdfs_are_in_minutes_and_survive_long_tails_and_no_trips():
     line = lines(ax)["ε = 0.3"]
     assert line.get_color() == epsilon_colour(0.3)
     assert np.interp([1.5, 3], *line.get_data()).tolist() == [0.25, 0.5]
-    assert ax.get_xlim()[1] < 10
+    assert ax.get_xscale() == "log"
+    assert 2 < ax.get_xlim()[1] <= 1000
     assert render(cdf_panels({"a": {0.1: Distribution([])}}), "png", dpi=30)

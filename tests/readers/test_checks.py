@@ -67,6 +67,12 @@ def test_the_column_that_parts_vehicles_is_used(more, flag):
     assert list(read_traces(fleet(**more), trip_column=flag).trip_ids) == list(traces.trip_ids)
 
 
+def test_vehicles_too_near_to_look_fast_are_parted_too():
+    pair = [drive(12, 30, T0 + 15 * i, 52.3 + i / 100, Fahrzeug=i) for i in range(2)]
+    with pytest.warns(UserWarning, match="'Fahrzeug' is taken"):
+        assert read_traces(pd.concat(pair)).n_trips == 2
+
+
 def test_vehicles_that_nothing_parts_are_named_by_their_speed():
     with pytest.warns(UserWarning, match=r"100% of the steps.*km/h.*--trip-column"):
         read_traces(fleet().drop(columns="Kennung"))

@@ -56,12 +56,13 @@ def osm(write, *rows, attributes=None):
         ({"oneway": "yes", "vehicle:forward": "no"}, None),
         ({"oneway": "no", "oneway:motor_vehicle": "-1"}, "<"),
         ({"oneway": "yes", "oneway:bicycle": "no"}, ">"),
+        ({"oneway:bicycle": "yes"}, "="),
         ({"cycleway": "track", "railway": "tram"}, "="),
     ],
 )
 def test_access_and_direction(tags, way):
     roads = read_roads(layer({"highway": "tertiary"} | tags, {"highway": "primary"}))
-    assert ways(roads).get(0) == way
+    assert ways(roads).get(0) == ways(read_roads(roads)).get(0) == way
 
 
 @pytest.mark.parametrize(
@@ -188,6 +189,13 @@ def test_a_direction_that_cannot_be_read_is_named():
     with pytest.warns(UserWarning, match=r"'TrafDir' \('w', 'a', 't'\).*--oneway-column"):
         read_roads(layer(*({"TrafDir": value} for value in "WAT")))
     assert ways(read_roads(layer({"PRE_DIR": "N"}, {"PRE_DIR": None}))) == {0: "=", 1: "="}
+
+
+def test_columns_that_only_look_like_a_direction_or_a_class():
+    rows = [
+        {"reversed": i < 5, "flow": 90 * i, "st_type": ["Ave", "Trail"][i % 2]} for i in range(9)
+    ]
+    assert set(ways(read_roads(layer(*rows))).items()) == {(i, "=") for i in range(9)}
 
 
 def test_a_class_that_cannot_be_read_is_named():
