@@ -4,6 +4,7 @@ Each check yields its complaint, with the likely cause and the flag that mends i
 fix. They are the same for every format, in Python and on the command line.
 """
 
+import re
 import time
 import warnings
 from collections.abc import Iterator, Mapping
@@ -48,6 +49,7 @@ def check_traces(traces: Traces, rows: Rows, options: TraceOptions, label: str) 
         *_speeds(traces, rows),
         *(_lengths(traces, rows) if uncut else ()),
         *_dates(traces, rows),
+        *_qualifiers(traces, rows),
     ):
         warnings.warn(f"{label}: {complaint}", stacklevel=4)
     if (single := (traces.counts == 1).sum()) > traces.n_trips / 2 >= _MANY_TRIPS / 2:
@@ -70,7 +72,9 @@ def _losses(kept: int, dropped: Mapping[str, int], rows: Rows | None = None) -> 
     total = sum(lost.values())
     if total > max(1, _MUCH_LOST * (kept + sum(dropped.values()))):
         reason = max(lost, key=lambda reason: lost[reason])
-        hints = _time_hint(rows) + _id_hint(rows) if rows and "time" in reason else ""
+        hints = (
+            _time_hint(rows) + _id_hint(rows, any_name=True) if rows and "time" in reason else ""
+        )
         yield (
             f"{total:,} of {kept + sum(dropped.values()):,} rows are left out, most as "
             f"{reason!r}. {_CAUSES[reason]}{hints}"
@@ -85,7 +89,7 @@ def _speeds(traces: Traces, rows: Rows) -> Iterator[str]:
             f"{jumps.mean():.0%} of the steps between fixes are too fast for a vehicle, at about "
             f"{3.6 * np.median(step_m[jumps] / step_s[jumps]):,.0f} km/h. Several vehicles may "
             "pass for one (--trip-column), or the unit of the times (--time-format) or of the "
-            f"positions (--crs) is another.{_id_hint(rows)}"
+            f"positions (--crs) is another.{_id_hint(rows, any_name=True)}{_time_hint(rows)}"
         )
     elif len(step_m) > 1 and step_m.sum() > _SOMEWHERE_M:
         fastest_mps = np.quantile(step_m / step_s, 0.99)
@@ -134,8 +138,30 @@ def _dates(fixes: Fixes, rows: Rows) -> Iterator[str]:
         )
 
 
-def _id_hint(rows: Rows) -> str:
-    return _hint(unused.id_columns(rows.spare), "--trip-column NAME, or NAME+NAME for two")
+def _qualifiers(traces: Traces, rows: Rows) -> Iterator[str]:
+    """Name the columns that would move every fix alike, which no motion can show."""
+    in_utc = re.search("utc|gmt", rows.columns.get("time", "").lower())
+    if rows.zoneless and not in_utc and (names := unused.zone_columns(rows.spare)):
+        yield (
+            f"its times are taken as UTC, though {columns.listing(names)} may hold their zone. "
+            "Name it with --timezone, or say --timezone UTC."
+        )
+    names = unused.side_columns(rows.spare) if traces.geographic else []
+    if names and max(traces.x.min(), traces.y.min()) > 0:
+        yield (
+            f"{columns.listing(names)} may hold a hemisphere, and is not used. If it does, write "
+            "it as N, S, E or W, or give the degrees their sign."
+        )
+
+
+def _id_hint(rows: Rows, *, any_name: bool = False) -> str:
+    """Name unused ids. Where something is wrong already, a column of `any_name` may be one."""
+    others = rows.breaking
+    if any_name:
+        others = unused.grouping_columns(rows.spare.select_dtypes(exclude="floating"))
+    times = unused.time_columns(rows.spare)
+    names = unused.id_columns(rows.spare) or [name for name in others if name not in times]
+    return _hint(names, "--trip-column NAME, or NAME+NAME for two")
 
 
 def _time_hint(rows: Rows) -> str:

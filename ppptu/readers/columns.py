@@ -91,11 +91,9 @@ def find(table: pd.DataFrame, role: str, name: str | None = None) -> pd.Series |
 
 
 def find_several(table: pd.DataFrame, role: str, name: str | None) -> list[pd.Series]:
-    """Do `find`, where a name such as A+B stands for two columns."""
+    """Do `find`, where a name such as A+B stands for several columns."""
     joined = name and "+" in name and named(table, name) is None
-    found = (
-        find(table, role, part) for part in (name.split("+", 1) if name and joined else [name])
-    )
+    found = (find(table, role, part) for part in (name.split("+") if name and joined else [name]))
     return [column for column in found if column is not None]
 
 

@@ -20,6 +20,7 @@ _UNSAID = (*columns.BLANKS, "unknown")
 _NAME = "dir(?!ty?$|troad)|oneway|twoway|biway|flow$|sens|richt|einbahn"
 _OPPOSITE_NAME = "twoway|biway|bidir|undir|bothdir"
 _MOST_VALUES = 8  # A column with more counts something.
+_PROHIBITIVE_COST = 1e6
 _COMPASS = r"[nsew]{1,2}b?|(north|south|east|west)\w*"
 
 
@@ -33,6 +34,8 @@ def directions(
     column = columns.find(roads, "oneway", name)
     if column is None:
         column = _by_another_name(roads, label)
+    if column is None:
+        column = _by_costs(roads)
     implied = tags.tag(roads, "junction").isin(["roundabout", "circular"])
     implied |= tags.tag(roads, "highway") == "motorway"
     found = implied.to_numpy(float) if column is not None or not directed else np.ones(len(roads))
@@ -74,6 +77,16 @@ def _read(column: pd.Series, *, geofabrik: bool) -> tuple[Floats, np.ndarray]:
     known = words.isin(meanings).to_numpy(bool)
     said = np.where(known, words.map(meanings).astype(float), np.inf)
     return said, ~known & ~words.isin(_UNSAID).to_numpy(bool)
+
+
+def _by_costs(roads: pd.DataFrame) -> pd.Series | None:
+    """Read pgRouting's two costs, of which a negative or prohibitive one closes its direction."""
+    costs = [columns.numbers(tags.tag(roads, name)) for name in ("cost", "reverse_cost")]
+    if np.isnan(costs).all(axis=1).any():
+        return None
+    along, against = ((cost < 0) | (cost >= _PROHIBITIVE_COST) for cost in costs)
+    words = np.select([along & against, along, against], ["n", "tf", "ft"], "b")
+    return pd.Series(words, roads.index, name="reverse_cost")
 
 
 def _by_another_name(roads: pd.DataFrame, label: str) -> pd.Series | None:

@@ -33,7 +33,8 @@ class Rows:
 
     The arrays are `trip` and `person` (categorical), `time_s`, `x`, `y`, and where they apply,
     `epsilon`, `occupied` and `file`. `mechanisms` names those that made released fixes.
-    `columns` names the column behind each part, and `spare` is a sample of the others.
+    `columns` names the column behind each part, and `spare` is a sample of the others, of which
+    `breaking` change only between what look like trips. `zoneless` times were taken as UTC.
     """
 
     arrays: dict[str, Any]
@@ -44,6 +45,8 @@ class Rows:
     mechanisms: set[str] = field(default_factory=set)
     columns: dict[str, str] = field(default_factory=dict)
     spare: pd.DataFrame = field(default_factory=pd.DataFrame)
+    breaking: list[str] = field(default_factory=list)
+    zoneless: bool = False
 
     def __len__(self) -> int:
         return len(self["time_s"])
@@ -112,6 +115,8 @@ def _concatenate(parts: list[Rows]) -> Rows:
         set().union(*(part.mechanisms for part in parts)),
         parts[0].columns,
         parts[0].spare,
+        parts[0].breaking,
+        parts[0].zoneless,
     )
 
 
@@ -133,9 +138,10 @@ def rows_of(log: Log, options: FixOptions) -> Rows:
         raise columns.missing(table, "the trip", "Name it with --trip-column.")
     groups = trip.codes.astype("int64") * (len(person.categories) + 1) + person.codes
     zoned = replace(options, timezone=None) if log.kind == "geolife" else options  # It is in GMT.
-    time_s, clock_change = read_times(time, groups, zoned)
+    time_s, clock_change, zoneless = read_times(time, groups, zoned)
     arrays = {"trip": trip, "person": person, "time_s": time_s, **extras}
     rows = Rows(arrays, True, Counter(table.attrs.get("dropped", {})), {log.kind}, has_trip_ids)
+    rows.zoneless = zoneless
 
     polyline = columns.find(table, "polyline")
     if polyline is not None and columns.find(table, "lon", options.x_column) is None:
@@ -218,8 +224,8 @@ def _look_at_the_rest(rows: Rows, log: Log, used: set[str], groups: Ints, *, deg
     spare = log.table.loc[:, [str(name) not in used for name in log.table.columns]]
     if not spare.shape[1]:
         return
-    place = (rows[name] for name in ("time_s", "x", "y"))
-    if (column := unused.parting_column(spare, groups, *place, geographic=degrees)) is not None:
+    moves = unused.Moves(spare, groups, rows["time_s"], rows["x"], rows["y"], degrees=degrees)
+    if (column := moves.parting_column()) is not None:
         known = rows.columns.get("trip") or rows.columns.get("person")
         ids = columns.ids(column)
         rows.arrays["trip"] = columns.joined_ids(rows["trip"], ids) if known else ids
@@ -230,6 +236,8 @@ def _look_at_the_rest(rows: Rows, log: Log, used: set[str], groups: Ints, *, deg
             f"to and fro without it. Say --trip-column {rows.columns['trip']!r} to settle that.",
             stacklevel=2,
         )
+    elif not rows.has_trip_ids:
+        rows.breaking = moves.breaking_columns()
     rows.spare = unused.sample(spare.drop(columns=[] if column is None else [column.name]))
 
 

@@ -51,7 +51,9 @@ _NAMED_KPH = {
     "rural": 90,
 }
 _MPS = {"mps": 1.0, "mph": 0.44704, "kph": 1 / 3.6, "kmh": 1 / 3.6, "knots": 0.51444}
-_CLASS_NAME = r"(?!.*(bike|cycle|ped|foot|side|surf|geom)).*(class|klass|typ|kind|categ|frc|mtfcc)"
+_CLASS_NAME = (
+    r"(?!.*(bike|cycle|ped|foot|side|surf|geom)).*(cla[sz]|klass|typ|kind|categ|func|frc|mtfcc)"
+)
 
 
 def tag(roads: pd.DataFrame, name: str) -> pd.Series:
@@ -86,7 +88,12 @@ def unpacked(roads: pd.DataFrame) -> pd.DataFrame:
 def _class_columns(roads: pd.DataFrame) -> list[pd.Series]:
     """Return the columns that may say what kind of line a row is."""
     names = [name for name in roads if columns.key(name) == "highway"]
-    names = names or [name for name in roads if re.match(_CLASS_NAME, columns.key(name))]
+    names = names or [
+        name
+        for name, column in roads.items()
+        if re.match(_CLASS_NAME, columns.key(name))
+        or (column.dtype.kind == "O" and columns.is_like(column, f"({'|'.join(_CLASS_KPH)})$"))
+    ]
     found = (tag(roads, str(name)).rename(name) for name in names)
     # Among the endings of street names, Trail and Path are streets too.
     return [column for column in found if not column.isin(["ave", "avenue", "blvd", "dr"]).any()]
@@ -97,6 +104,7 @@ def _classes(roads: pd.DataFrame) -> pd.Series:
     found = pd.Series(None, roads.index, "string[pyarrow]")
     for column in _class_columns(roads):
         named = column.str.extract(rf"\b({'|'.join(_CLASS_KPH)})\b", expand=False)
+        named = named.mask((named == "road").fillna(False) & column.str.contains(" road|road "))
         found = found.mask(found.fillna("road") == "road", named.fillna(found))  # It says least.
     return found
 

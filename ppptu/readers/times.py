@@ -26,8 +26,8 @@ _ZONED = (
 _REMEDY = "Name the right column with --time-column, or its spelling with --time-format."
 
 
-def read_times(column: pd.Series, trips: Any, options: FixOptions) -> tuple[Floats, int]:
-    """Return Unix seconds, NaN where there are none, and how many of those a clock change cost.
+def read_times(column: pd.Series, trips: Any, options: FixOptions) -> tuple[Floats, int, bool]:
+    """Return Unix seconds or NaN, how many a clock change cost, and whether UTC had to be assumed.
 
     `trips` has each row's trip, whose order of rows tells apart the two passes of a repeated hour.
     """
@@ -43,7 +43,8 @@ def read_times(column: pd.Series, trips: Any, options: FixOptions) -> tuple[Floa
             f"some times in column {column.name!r} have an offset and others, such as "
             f"{column[local & ~np.isnan(seconds)].iloc[0]!r}, have none. Name their --timezone."
         )
-    return np.round(seconds * 1e6) / 1e6, int(np.isnan(seconds).sum() - unknown)
+    assumed = not options.timezone and bool(np.any(local & ~np.isnan(seconds)))
+    return np.round(seconds * 1e6) / 1e6, int(np.isnan(seconds).sum() - unknown), assumed
 
 
 def _seconds(times: Any) -> Floats:

@@ -73,6 +73,58 @@ def test_vehicles_too_near_to_look_fast_are_parted_too():
         assert read_traces(pd.concat(pair)).n_trips == 2
 
 
+def test_two_columns_that_only_together_part_vehicles_are_named():
+    log = pd.concat(
+        drive(start_s=T0 + k, lat=52.3 + k / 50, depot=k // 2, car=k % 2) for k in range(4)
+    )
+    with pytest.warns(UserWarning, match=r"too fast.*'depot', 'car'.*NAME\+NAME"):
+        read_traces(log)
+    assert read_traces(log, trip_column="depot+car").n_trips == 4
+
+
+def test_a_column_that_changes_only_at_pauses_is_named():
+    later = drive(start_s=T0 + 400, lat=52.31, Wagen="b")
+    log = pd.concat([drive(Wagen="a"), later]).assign(battery=np.arange(24) // 5)
+    with pytest.warns(UserWarning, match="names no trips.*Not used: 'Wagen'. To use"):
+        read_traces(log)
+    read_traces(log.drop(columns="Wagen"))
+
+
+@pytest.mark.parametrize("marks", [{"lon_sign": "-"}, {"is_south": True}, {"Hemisferio": "O"}])
+def test_a_hemisphere_in_other_words_is_named(marks):
+    with pytest.warns(UserWarning, match=f"'{next(iter(marks))}' may hold a hemisphere"):
+        read_traces(drive(**marks))
+    read_traces(drive(lon_sign="+", is_south=0, stop_sign=1, violation_indicator=1))
+
+
+@pytest.mark.parametrize("zone", [{"tz": "CET"}, {"Zona": "Europe/Madrid"}, {"utc_offset": 2}])
+def test_a_zone_in_a_column_is_named(zone):
+    unix = drive(**zone)
+    local = unix.assign(time=pd.to_datetime(unix["time"], unit="s").astype(str))
+    with pytest.warns(UserWarning, match=f"taken as UTC.*'{next(iter(zone))}'.*--timezone"):
+        read_traces(local)
+    assert read_traces(local, timezone="Europe/Madrid").time_s[0] == T0 - 7200
+    assert read_traces(unix).time_s[0] == T0
+    assert read_traces(local.assign(**dict.fromkeys(zone, "UTC"))).time_s[0] == T0
+
+
+def test_a_time_in_many_columns():
+    log = drive()
+    clock = pd.to_datetime(log.pop("time"), unit="s").dt
+    names = ["year", "month", "day", "hour", "minute", "second"]
+    log = log.assign(**{name: getattr(clock, name) for name in names})
+    traces = read_traces(log, time_column="+".join(names), time_format="%Y %m %d %H %M %S")
+    assert traces.time_s.tolist() == drive()["time"].tolist()
+
+
+def test_the_half_of_the_day_in_a_column():
+    log = drive(date="2023-05-17", half="PM")
+    clock = pd.to_datetime(log["time"], unit="s")
+    assert read_traces(log.assign(time=clock.dt.strftime("%I:%M:%S"))).time_s[0] == T0 + 12 * 3600
+    evening = (clock + pd.Timedelta(hours=8)).dt.strftime("%H:%M:%S")
+    assert read_traces(log.assign(time=evening)).time_s[0] == T0 + 8 * 3600
+
+
 def test_vehicles_that_nothing_parts_are_named_by_their_speed():
     with pytest.warns(UserWarning, match=r"100% of the steps.*km/h.*--trip-column"):
         read_traces(fleet().drop(columns="Kennung"))

@@ -198,6 +198,22 @@ def test_columns_that_only_look_like_a_direction_or_a_class():
     assert set(ways(read_roads(layer(*rows))).items()) == {(i, "=") for i in range(9)}
 
 
+@pytest.mark.parametrize(("name", "closed"), [("reverse_cost", -1), ("reverse_co", 1e6)])
+def test_pgroutings_costs(name, closed):
+    costs = [(0.2, closed), (0.2, 0.2), (closed, 0.2), (closed, closed)]
+    source = layer(*({"cost": along, name: against} for along, against in costs))
+    assert ways(read_roads(source)) == {0: ">", 1: "=", 2: "<"}
+
+
+def test_classes_are_known_by_their_values_too():
+    roads = read_roads(layer(*({"via": kind} for kind in ("primary", "footway", "residential"))))
+    assert ways(roads) == {0: "=", 2: "="}
+    assert (3.6 * roads["speed_mps"]).round().tolist() == [60, 30]
+    with pytest.warns(UserWarning, match="'a road', 'local road'"):
+        roads = read_roads(layer({"roadFunction": "A Road"}, {"roadFunction": "Local Road"}))
+    assert "speed_mps" not in roads
+
+
 def test_a_class_that_cannot_be_read_is_named():
     source = layer({"wegtype": "straat"}, {"wegtype": "Fietspad"})
     with pytest.warns(UserWarning, match="'straat', 'fietspad'.*--roads-without 'wegtype=A,B'"):
