@@ -16,6 +16,7 @@ from ppptu.readers import columns, positions
 
 _CAR_MODES = {"car", "motor_vehicle", "vehicle"}
 _ORDINARY_PURPOSES = {"at_destination", "as_customer"}
+_CLOSED_FLAGS = {"is_under_construction", "is_abandoned"}
 _ONEWAY = {(True, True): "no", (True, False): "yes", (False, True): "-1", (False, False): "no"}
 
 
@@ -25,11 +26,12 @@ def from_overture(segments: pd.DataFrame) -> pd.DataFrame:
     column = columns.named(segments, "access_res") if column is None else column  # A shapefile's.
     if column is None or columns.find(segments, "oneway") is not None:
         return segments
-    limits = columns.named(segments, "speed_limits")
+    limits, flags = (columns.named(segments, name) for name in ("speed_limits", "road_flags"))
     geometry = positions.geometry_of(segments)
     rows = []
     for row, cell in enumerate(column):
         rules = [rule for rule in _rules(cell) if _is_for_cars(rule)]
+        rules += [] if flags is None else _closures(_rules(flags.iloc[row]))
         limit = "" if limits is None else _limit(_rules(limits.iloc[row]))
         cuts = sorted({0.0, 1.0, *(at for rule in rules for at in _between(rule))})
         for begin, end in pairwise(cuts):
@@ -58,6 +60,12 @@ def _rules(cell: Any) -> list[Mapping[str, Any]]:
         )
     rules = cell if isinstance(cell, list | np.ndarray) else []
     return [_filled(rule) for rule in rules if isinstance(rule, Mapping)]
+
+
+def _closures(flags: list[Mapping[str, Any]]) -> list[Mapping[str, Any]]:
+    """Restate the flags of a road that is unbuilt or abandoned as rules."""
+    closed = [flag for flag in flags if _CLOSED_FLAGS & {*flag.get("values", ())}]
+    return [{**flag, "access_type": "denied"} for flag in closed]
 
 
 def _filled(rule: Mapping[str, Any]) -> dict[str, Any]:

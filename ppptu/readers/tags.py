@@ -34,7 +34,7 @@ _CLASS_KPH |= {
 _NOT_FOR_CARS = (
     "foot(way|path)|path|cycleway|bikeway|walkway|sidewalk|crosswalk|trail|steps|pedestrian"
     r"|bridleway|corridor|elevator|escalator|platform|via_ferrata|track(_grade\d)?|raceway|escape"
-    "|busway|bus_guideway|construction|proposed|planned|abandoned|disused|razed"
+    "|busway|bus_guideway|aerialway|pier|construction|proposed|planned|abandoned|disused|razed"
     "|rail(way|road)?|light_rail|tram|subway|(standard|narrow)_gauge|water(way)?|ferry|river|canal"
 )
 # Values of access, and GMNS's uses, that leave an ordinary car out. Any other lets it in.

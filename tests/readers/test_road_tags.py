@@ -149,6 +149,12 @@ def test_overture(tmp_path, suffix):
     assert (roads.length.iloc[-1], roads["speed_mps"][0]) == pytest.approx((400, 20.1168))
 
 
+def test_overtures_unbuilt_roads():
+    flags = (["is_bridge"], ["is_link", "is_under_construction"], ["is_abandoned"])
+    rows = [{"access_restrictions": None, "road_flags": [{"values": each}]} for each in flags]
+    assert ways(read_roads(layer(*rows).assign(**{"class": "primary"}))) == {0: "="}
+
+
 def test_gmns(write, tmp_path):
     nodes = [f"{i},{1000 * (i % 2)},{100 * (i // 2)}" for i in range(10)]
     write("\n".join(["node_id,x_coord,y_coord", *nodes]), "net/node.csv")
