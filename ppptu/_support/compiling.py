@@ -43,7 +43,7 @@ def compiled_in_place(function: Loop) -> Loop:
 @cache
 def _warn_of_no_cache() -> None:
     warnings.warn(
-        "There is no writable folder for compiled code, so every run spends a minute compiling. "
+        "There is no writable folder for compiled code, so every run compiles it again. "
         "Set NUMBA_CACHE_DIR to one.",
         stacklevel=2,
     )

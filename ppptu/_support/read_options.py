@@ -68,8 +68,8 @@ def _unmet(name: str, value: Any, argparse: Mapping[str, Any]) -> str | None:
 class FixOptions(_Options):
     """How to read a table of fixes: the keywords of `read_released`."""
 
-    trip_column: str | None = _column("--trip-column", "the trip's id; join two as A+B")
-    time_column: str | None = _column("--time-column", "the time; join two as DATE+TIME")
+    trip_column: str | None = _column("--trip-column", "the trip's id; join several as A+B")
+    time_column: str | None = _column("--time-column", "the time; join several as DATE+TIME")
     x_column: str | None = _column("--x-column", "longitude, easting or x")
     y_column: str | None = _column("--y-column", "latitude, northing or y")
     geometry_column: str | None = _column("--geometry-column", "points as WKT or WKB")
