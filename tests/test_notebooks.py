@@ -120,7 +120,7 @@ def test_a_changed_number_on_a_stand_in_fails_nbval(tmp_path):
     last = [*changed.values()][-1]["shown"][-1]
     last[-1] += "1"
     done = on_stand_ins("03_creteil", tmp_path, changed)
-    assert re.search(r"Cell outputs differ.* 1 failed, \d+ passed", done.stdout, re.DOTALL)
+    assert re.search(r"Cell outputs differ.*\n1 failed, \d+ passed", done.stdout, re.DOTALL)
 
 
 def test_a_changed_number_fails_nbval(tmp_path):

@@ -3,6 +3,7 @@ import pytest
 import shapely
 
 from ppptu._support import locations
+from ppptu.datasets import mornings
 from ppptu.datasets.real_routes import chicago, city_street, freeway
 from ppptu.errors import MissingDataError
 
@@ -11,7 +12,7 @@ from ppptu.errors import MissingDataError
     ("load", "files", "trips", "length_m", "least_through"),
     [
         (freeway, (locations.TAXI_ARCHIVE, *locations.SF_DENSE), 17_650, 9800, 500),
-        (city_street, (locations.TAXI_ARCHIVE, *locations.SF_DENSE), 17_650, 1520, 200),
+        (mornings.city_street, (locations.TAXI_ARCHIVE, *locations.SF_DENSE), 17_650, 1520, 200),
         (chicago, locations.CHICAGO, 889, 1600, 130),
     ],
 )
@@ -39,5 +40,5 @@ def test_many_trips_drive_the_route(data_with, load, files, trips, length_m, lea
 
 @pytest.mark.parametrize("load", [freeway, city_street, chicago])
 def test_absent_data_is_explained(tmp_path, load):
-    with pytest.raises(MissingDataError, match=r"roads\.parquet.*README\.md says how"):
+    with pytest.raises(MissingDataError, match=r"roads\.parquet.*ppptu fetch"):
         load(tmp_path)
