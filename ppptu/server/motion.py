@@ -32,6 +32,8 @@ _VAGUE_S2 = 1e8
 _SLOWEST = 0.1
 # A car that stands for longer is parked, which says nothing of the road.
 _LONGEST_STOP_S = 90.0
+# A trip that halts at a place has reached it, whichever way the last digit was rounded.
+_HAIR_S = 1e-6
 
 
 class Variety(NamedTuple):
@@ -205,6 +207,7 @@ def _share_out(
 @compiled_in_place
 def _reaching(seen: Floats, phase: float) -> tuple[float, float]:
     """Return when a trip first reaches a phase, and that phase; or else the record's nearer end."""
+    phase -= _HAIR_S
     if phase <= seen[0, SMOOTHED]:
         return seen[0, WHEN], seen[0, SMOOTHED]
     for j in range(1, len(seen)):

@@ -49,7 +49,9 @@ def route_time(release: Reports, route: Route) -> Estimate:
     number, trips = _number(release, route), len(release.answer)
     likelihood, counts = _likelihoods(release, number)
     values, covariance = _fit(likelihood, counts)
-    drawn = np.random.default_rng(0).multivariate_normal(values, covariance, DRAWS)
+    # Unlike the default's axes, Cholesky's factor is unique, so every processor draws the same.
+    rng = np.random.default_rng(0)
+    drawn = rng.multivariate_normal(values, covariance, DRAWS, method="cholesky")
     (shares,), (mass,) = _law(values[None])
     drawn_shares, drawn_mass = _law(drawn)
     count = trips * shares[2:].sum()

@@ -13,7 +13,10 @@ from ppptu.datasets.synthetic import parallel_roads
 from ppptu.device import perturb, thin
 from ppptu.evaluation import errors
 from ppptu.matching import match
-from ppptu.server import fitting, model_of
+from ppptu.matching.passes import LEAVE
+from ppptu.matching.tracks import ALONG, tracks_of
+from ppptu.server import fitting, model_of, motion
+from ppptu.server.paces import Paces
 
 LEVELS = [0.2, 0.5, 0.8]
 
@@ -146,3 +149,17 @@ def test_one_freak_trip_does_not_put_all_the_rest_in_doubt(road, released_of):
     assert answer.distribution.quantile(0.5) == pytest.approx(150, rel=0.02)
     assert model_of(answer.release).slowing.error <= 0.02
     assert (answer.refusal, answer.cautions) == (None, ())
+
+
+def test_rounding_does_not_change_when_a_halted_trip_arrived(road, released_of):
+    # It stands at 500 m from its third fix to its sixth, and drifts back a little meanwhile.
+    released = released_of([(x_m, 0) for x_m in (100, 300, 500, 499, 498, 497, 700, 900)])
+    tracks, field = tracks_of(match(released, road.network)), Paces(road.network, 0).field
+    tracks.fixes[:, ALONG] = released.x - released.x[0]
+    variety, seen = motion.Variety(0.1, 50), motion.sightings(tracks, field)
+    motion.smooth(tracks.starts, seen, variety, np.ones(1))
+    halt_m = motion.places_m(tracks, field, seen[:, motion.SMOOTHED].copy())[2:6].max()
+    passes = np.zeros((2, 6))
+    passes[:, LEAVE] = halt_m - 1e-8, halt_m + 1e-8
+    short, beyond = motion.time_passes(tracks, field, variety, np.ones(2), passes, np.zeros(2))
+    assert beyond == pytest.approx(short, rel=1e-4)

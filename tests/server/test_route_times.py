@@ -128,3 +128,13 @@ def test_damaged_reports_are_counted_and_mixed_lists_refused(road):
     other = replace(reports, trip_ids=-1 - reports.trip_ids, listed=2 * reports.listed).to_table()
     with pytest.raises(InputError, match="different lists"):
         ppptu.estimate(pd.concat([table, other]), None, road)
+
+
+def test_rounding_does_not_move_the_intervals(road):
+    rng = np.random.default_rng(0)
+    reports = reports_of(rng.lognormal(np.log(260), 0.1, 600), 20_000, 1, 6, rng)
+    ends_s = [
+        ppptu.estimate(replace(reports, randomiser=each), None, road).band.quantile([0.2, 0.8])
+        for each in (Randomiser(6 + k * 1e-12, 1) for k in range(5))
+    ]
+    assert np.ptp(ends_s, axis=0).max() < 0.01
