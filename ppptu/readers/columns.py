@@ -97,6 +97,12 @@ def find_several(table: pd.DataFrame, role: str, name: str | None) -> list[pd.Se
     return [column for column in found if column is not None]
 
 
+def is_called(name: object, words: str) -> bool:
+    """Tell whether a whole word of a name, in snake or camel case, is one of `words`."""
+    parts = re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", str(name))
+    return any(re.fullmatch(words, part.lower()) for part in parts)
+
+
 def is_like(column: pd.Series, pattern: str) -> bool:
     """Tell whether most of a column's first values start like `pattern`."""
     given = column[:1000].dropna()[:50]

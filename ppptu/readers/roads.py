@@ -26,6 +26,7 @@ from ppptu.readers import (
     tags,
 )
 from ppptu.readers.directions import directions
+from ppptu.readers.road_checks import check_classes
 from ppptu.readers.sources import File
 
 # GMNS has further tables, such as link_tod.csv, that are not the links.
@@ -45,7 +46,11 @@ def read_roads(source: Any, **options: Any) -> gpd.GeoDataFrame:
     """
     settings = RoadOptions.of(options)
     with sources.about(label := sources.label_of(source), "--roads-"):
-        return _tidy(_load(source, settings), settings, label)
+        roads = _tidy(_load(source, settings), settings, label)
+    read_before = isinstance(source, pd.DataFrame) and "dropped" in source.attrs
+    if not (settings.without or read_before):
+        check_classes(roads, label)
+    return roads
 
 
 def _load(source: Any, options: RoadOptions) -> pd.DataFrame:
@@ -127,7 +132,7 @@ def _tidy(table: pd.DataFrame, options: RoadOptions, label: str) -> gpd.GeoDataF
     crs = found.crs(options.crs, trust_plane="plane" in notes)
 
     direction = directions(table, options.oneway_column, osm=osm, directed=joined, label=label)
-    for_cars = tags.drivable(table, osm=osm, without=options.without, label=label)
+    for_cars = tags.drivable(table, osm=osm, without=options.without)
     wild = ~np.isfinite(xy).all(axis=1)
     if crs and crs.is_geographic:
         wild |= (np.abs(xy[:, 0]) > 360) | (np.abs(xy[:, 1]) > 90)

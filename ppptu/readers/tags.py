@@ -4,7 +4,6 @@ The vocabulary is OpenStreetMap's: the tags highway, access and maxspeed.
 """
 
 import re
-import warnings
 
 import numpy as np
 import pandas as pd
@@ -31,11 +30,11 @@ _CLASS_KPH |= {
     "service": 20,
     "living_street": 10,
 }
-_NOT_FOR_CARS = (
-    "foot(way|path)|path|cycleway|bikeway|walkway|sidewalk|crosswalk|trail|steps|pedestrian"
-    r"|bridleway|corridor|elevator|escalator|platform|via_ferrata|track(_grade\d)?|raceway|escape"
+NOT_FOR_CARS = (
+    "foot(?:way|path)|path|cycleway|bikeway|walkway|sidewalk|crosswalk|trail|steps|pedestrian"
+    r"|bridleway|corridor|elevator|escalator|platform|via_ferrata|track(?:_grade\d)?|raceway|escape"
     "|busway|bus_guideway|aerialway|pier|construction|proposed|planned|abandoned|disused|razed"
-    "|rail(way|road)?|light_rail|tram|subway|(standard|narrow)_gauge|water(way)?|ferry|river|canal"
+    "|rail(?:way|road)?|light_rail|tram|subway|(?:standard|narrow)_gauge|water(?:way)?|ferry|river|canal"
 )
 # Values of access, and GMNS's uses, that leave an ordinary car out. Any other lets it in.
 _NOT_CARS = (
@@ -52,8 +51,10 @@ _NAMED_KPH = {
 }
 _MPS = {"mps": 1.0, "mph": 0.44704, "kph": 1 / 3.6, "kmh": 1 / 3.6, "knots": 0.51444}
 _CLASS_NAME = (
-    r"(?!.*(bike|cycle|ped|foot|side|surf|geom)).*(cla[sz]|klass|typ|kind|categ|func|frc|mtfcc)"
+    "(?!.*(bike|cycle|ped|foot|side|surf|geom))"
+    ".*(cla[sz]|klass|typ|tipo|kind|nature|categ|func|frc|mtfcc)"
 )
+STREET_ENDINGS = ["ave", "avenue", "blvd", "dr"]  # Among these, Trail and Path are streets too.
 
 
 def tag(roads: pd.DataFrame, name: str) -> pd.Series:
@@ -85,7 +86,7 @@ def unpacked(roads: pd.DataFrame) -> pd.DataFrame:
     return roads
 
 
-def _class_columns(roads: pd.DataFrame) -> list[pd.Series]:
+def class_columns(roads: pd.DataFrame) -> list[pd.Series]:
     """Return the columns that may say what kind of line a row is."""
     names = [name for name in roads if columns.key(name) == "highway"]
     names = names or [
@@ -95,14 +96,13 @@ def _class_columns(roads: pd.DataFrame) -> list[pd.Series]:
         or (column.dtype.kind == "O" and columns.is_like(column, f"({'|'.join(_CLASS_KPH)})$"))
     ]
     found = (tag(roads, str(name)).rename(name) for name in names)
-    # Among the endings of street names, Trail and Path are streets too.
-    return [column for column in found if not column.isin(["ave", "avenue", "blvd", "dr"]).any()]
+    return [column for column in found if not column.isin(STREET_ENDINGS).any()]
 
 
-def _classes(roads: pd.DataFrame) -> pd.Series:
+def car_classes(roads: pd.DataFrame) -> pd.Series:
     """Return each road's class for cars. OSMnx lists those of the ways that it has merged."""
     found = pd.Series(None, roads.index, "string[pyarrow]")
-    for column in _class_columns(roads):
+    for column in class_columns(roads):
         named = column.str.extract(rf"\b({'|'.join(_CLASS_KPH)})\b", expand=False)
         named = named.mask((named == "road").fillna(False) & column.str.contains(" road|road "))
         found = found.mask(found.fillna("road") == "road", named.fillna(found))  # It says least.
@@ -113,13 +113,12 @@ def bars_cars(access: pd.Series) -> Bools:
     return access.str.fullmatch(rf"\W*(({_NOT_CARS})\b\W*)+").to_numpy(bool)
 
 
-def drivable(roads: pd.DataFrame, *, osm: bool, without: str | None, label: str) -> Bools:
+def drivable(roads: pd.DataFrame, *, osm: bool, without: str | None) -> Bools:
     """Mark the roads open to cars. Outside an OSM file, an unfamiliar class is taken as open."""
-    kinds, known = _class_columns(roads), _classes(roads).notna().to_numpy()
+    kinds, known = class_columns(roads), car_classes(roads).notna().to_numpy()
     barred = np.zeros(len(roads), bool)
     for column in kinds:
-        barred |= column.str.contains(rf"(?:^|')(?:{_plain(_NOT_FOR_CARS)})(?:$|')").to_numpy(bool)
-    understood = known.any() or barred.any()
+        barred |= column.str.contains(rf"(?:^|')(?:{NOT_FOR_CARS})(?:$|')").to_numpy(bool)
     # A layer of all of OpenStreetMap's lines has its fences and rivers too.
     whole_map = any(re.fullmatch("osm(way)?id|fullid|(other)?tags", columns.key(n)) for n in roads)
     unclassed = (tag(roads, "highway") == "").to_numpy(bool) & ~known
@@ -130,21 +129,7 @@ def drivable(roads: pd.DataFrame, *, osm: bool, without: str | None, label: str)
     barred |= bars_cars(access) & (known | (access != "no").to_numpy(bool))
     for name, value in (("area", "yes"), ("service", "emergency_access")):
         barred |= (tag(roads, name) == value).to_numpy(bool)
-    if without:
-        return ~barred & ~_listed(roads, without)
-    varied = [column for column in kinds if column[column != ""].nunique() > 1]
-    if varied and not understood:
-        warnings.warn(
-            f"{label}: every line is taken as a road for cars, though column {varied[0].name!r} "
-            f"sorts them into {columns.listing(varied[0].unique())}. Leave some out with "
-            f"--roads-without '{varied[0].name}=A,B', or none with '{varied[0].name}='.",
-            stacklevel=4,
-        )
-    return ~barred
-
-
-def _plain(pattern: str) -> str:
-    return pattern.replace("(", "(?:")
+    return ~barred & ~_listed(roads, without) if without else ~barred
 
 
 def _listed(roads: pd.DataFrame, without: str) -> Bools:
@@ -152,12 +137,13 @@ def _listed(roads: pd.DataFrame, without: str) -> Bools:
     columns.find(roads, "", name.strip())
     held = tag(roads, name.strip()).str.replace(r"\.0$", "", regex=True)
     wanted = {value.strip().lower() for value in values.split(",")} - {""}
-    if absent := wanted - set(held):
+    parts = {value: {part.strip() for part in value.split(",")} for value in held.unique()}
+    if absent := wanted.difference(*parts.values()):
         raise InputError(
             f"its column {name!r} has no {columns.listing(sorted(absent))}. Give --roads-without "
             f"some of {columns.listing(held.unique())}."
         )
-    return held.isin(wanted).to_numpy(bool)
+    return held.isin([value for value in parts if parts[value] <= wanted]).to_numpy(bool)
 
 
 def speeds_mps(roads: pd.DataFrame) -> Floats | None:
@@ -173,7 +159,7 @@ def speeds_mps(roads: pd.DataFrame) -> Floats | None:
     if plain.keys() & set(map(columns.key, _LIMITS)):
         codes, limits = pd.factorize(last_given(roads, _LIMITS[::-1]))
         stated.append(np.array([_limit_mps(limit) for limit in limits], float)[codes])
-    if (classes := _classes(roads)).notna().any():
+    if (classes := car_classes(roads)).notna().any():
         stated.append(classes.map(_CLASS_KPH).to_numpy(float, na_value=np.nan) * _MPS["kph"])
     speed_mps = np.full(len(roads), np.nan)
     for values in reversed(stated):

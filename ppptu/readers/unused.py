@@ -29,11 +29,6 @@ def sample(spare: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(spare.iloc[rows, ~spare.columns.duplicated()]).copy()
 
 
-def _called(name: object, words: str) -> bool:
-    parts = re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", str(name))
-    return any(re.fullmatch(words, part.lower()) for part in parts)
-
-
 def grouping_columns(spare: pd.DataFrame) -> list[str]:
     """Name the columns that sort the rows into groups."""
     return [str(n) for n in spare if 1 < len(columns.ids(spare[n]).categories) <= len(spare) / 2]
@@ -42,7 +37,7 @@ def grouping_columns(spare: pd.DataFrame) -> list[str]:
 def id_columns(spare: pd.DataFrame) -> list[str]:
     """Name those of the `grouping_columns` that are called like ids."""
     words = "|".join([_ID_WORDS, *columns.names_of("trip"), *columns.names_of("person")])
-    return grouping_columns(spare[[name for name in spare if _called(name, words)]])
+    return grouping_columns(spare[[name for name in spare if columns.is_called(name, words)]])
 
 
 def zone_columns(spare: pd.DataFrame) -> list[str]:
@@ -62,7 +57,11 @@ def side_columns(spare: pd.DataFrame) -> list[str]:
 def time_columns(spare: pd.DataFrame) -> list[str]:
     """Name the columns that are called like times, or hold dates or Unix times."""
     spelling = rf"{dates.DATE}|{dates.CLOCK}|1\d{{9}}(\d{{3}})*(\.\d*)?$"
-    return [str(n) for n in spare if _called(n, _TIME_WORDS) or columns.is_like(spare[n], spelling)]
+    return [
+        str(n)
+        for n in spare
+        if columns.is_called(n, _TIME_WORDS) or columns.is_like(spare[n], spelling)
+    ]
 
 
 class Moves:
@@ -96,7 +95,7 @@ class Moves:
             # A column of seconds would stop the jumps of rounded times too, but lengthen the paths.
             cures = left <= _UNEXPLAINED * jumps and shorter_m < 0.75 * length_m
             if cures and kept >= steps / 2 and (codes >= 0).all():
-                found.append((-kept, not _called(name, _ID_WORDS), place))
+                found.append((-kept, not columns.is_called(name, _ID_WORDS), place))
         return self._spare.iloc[:, min(found)[2]] if found else None
 
     def breaking_columns(self) -> list[str]:

@@ -230,6 +230,41 @@ def test_a_class_that_cannot_be_read_is_named():
         read_roads(source, without="wegtype=fiets")
 
 
+@pytest.mark.parametrize(
+    ("name", "values", "unwanted"),
+    [
+        ("AR_AUTO", ["Y", "N"], "n"),
+        ("drivable", [True, False], "false"),
+        ("isPrivate", [0, 1], "1"),
+        ("descript", ["Local Street", "Foot Path"], "foot path"),
+        ("status", ["open", "proposed"], "proposed"),
+        ("modes", ["car,walk", "walk,bike"], "walk,bike"),
+        ("road_type", ["Local", "Sentier", "Rail"], "sentier"),
+    ],
+)
+@pytest.mark.parametrize("as_csv", [False, True])
+def test_a_column_that_may_bar_cars_is_named_with_a_flag(write, as_csv, name, values, unwanted):
+    source = layer(*({name: value} for value in values))
+    source = write(source.to_csv(index=False), "roads.csv") if as_csv else source
+    with pytest.warns(UserWarning, match=f"2 lines are taken.*--roads-without '{name}=A,B'"):
+        read_roads(source)
+    assert ways(read_roads(source, without=f"{name}={unwanted}")) == {0: "="}
+
+
+def test_what_else_a_street_has_or_is_called_raises_no_doubt():
+    rows = [
+        {"name": "Mill Path", "shoulder": "none", "highway": "primary", "rules": [{"foot": 1}]},
+        {"name": "Rail Road", "shoulder": "walk", "highway": "tertiary", "rules": []},
+        {"name": "Canal Walk", "shoulder": "none", "highway": "unknown", "rules": [{"foot": 0}]},
+    ]
+    assert len(read_roads(layer(*rows))) == 3
+
+
+def test_roads_that_were_read_are_not_doubted_again():
+    source = layer(*({"wegtype": kind} for kind in ("straat", "laan", "fietspad")))
+    assert len(read_roads(read_roads(source, without="wegtype=fietspad"))) == 2
+
+
 def test_wkt_under_any_name():
     table = pd.DataFrame({"course": ["LINESTRING (4.9 52.3, 4.91 52.3)"]})
     with pytest.warns(UserWarning, match="read as longitude and latitude"):
