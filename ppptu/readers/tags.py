@@ -169,7 +169,7 @@ def speeds_mps(roads: pd.DataFrame) -> Floats | None:
 
 def _limit_mps(limit: str) -> float:
     """Read a limit such as 50, 30 mph, de:zone30, de:urban or none. Of several, take the first."""
-    if number := re.search(r"(\d+(?:\.\d+)?) ?(mph|knots)?", limit):
+    if number := re.search(r"(\d+(?:\.\d+)?(?:e\+?\d+)?) ?(mph|knots)?", limit):
         imperial = re.match(r"\W*(gb|uk|us)\b", limit)
         return float(number[1]) * _MPS[number[2] or ("mph" if imperial else "kph")]
     named = (kph for pattern, kph in _NAMED_KPH.items() if re.search(pattern, limit.strip("[' ")))

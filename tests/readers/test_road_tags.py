@@ -68,6 +68,7 @@ def test_access_and_direction(tags, way):
 @pytest.mark.parametrize(
     ("highway", "limit", "kph"),
     [
+        ("primary", "5.0E+01", 50),
         ("motorway", "none", 130),
         ("motorway", "signals", 110),
         ("motorway", "FR:motorway", 110),
