@@ -7,7 +7,7 @@ channels:
 dependencies:
   - python>=3.11
   - geopandas>=1.0
-  - ipykernel>=6.29
+  - ipykernel>=6.29.5
   - jinja2>=3.1
   - jupyterlab>=4.2
   - latex2mathml>=3.77

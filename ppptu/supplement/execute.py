@@ -92,8 +92,7 @@ def execute(
             options["client_class"] = "jupyter_client.asynchronous.AsyncKernelClient"
             super().__init__(kernel_spec_manager=KernelSpecManager(kernel_dirs=[]), **options)
             self.kernel_spec.env.update(  # type: ignore[union-attr]
-                {key: value.replace("$", "$$") for key, value in environment.items()},
-                PYDEVD_DISABLE_FILE_VALIDATION="1",  # Or older kernels warn of their debugger.
+                {key: value.replace("$", "$$") for key, value in environment.items()}
             )
             kernels.append(self)
 
