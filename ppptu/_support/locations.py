@@ -11,9 +11,14 @@ CRETEIL_TRACE = "creteil/vanet-trace-creteil-20130924-0700-0900.zip"
 BAY_AREA = ("bay-area/nodes.csv", "bay-area/edges.csv")
 SF_DENSE = ("sf-dense/roads.parquet",)
 CHICAGO = ("chicago/traces.csv.gz", "chicago/roads.parquet")
-# The published files that those two are converted from.
+PORTO = ("porto/traces.parquet", "porto/roads.parquet")
+# A map of Porto with road classes, which is the user's to supply.
+PORTO_TAGGED = "porto/roads-tagged.parquet"
+# The published files that the three cities are converted from.
 SF_SCENARIO = "originals/scenario.zip"
 CHICAGO_MAPS, CHICAGO_TRACKS = "originals/maps_chicago.zip", "originals/tracks_chicago.zip"
+PORTO_FARES = ("originals/porto/sorted-subset-2500-7.csv", "originals/porto/new-subset-2500.csv")
+PORTO_EDGES = "originals/porto/edges.csv"
 KUBICKA = "kubicka/tracks.zip"
 TAXI_ARCHIVE = "cabspottingdata.tar.gz"
 TAXI_FOLDER = "cabspottingdata"
@@ -30,6 +35,8 @@ _FILES = {
     "taxis": (TAXI_ARCHIVE, *BAY_AREA),
     "sf-dense": (TAXI_ARCHIVE, *SF_DENSE),
     "chicago": CHICAGO,
+    "porto": PORTO,
+    "porto-tagged": (PORTO[0], PORTO_TAGGED),
     "kubicka": (KUBICKA,),
 }
 _ROUTES = {
@@ -75,7 +82,8 @@ def taxi_path(data_dir: Path) -> Path:
 def is_available(name: str, data_dir: Path) -> bool:
     """Say whether the real data set is present.
 
-    `name` is "creteil", "taxis", "sf-dense" (which includes the taxis), "chicago" or "kubicka".
+    `name` is "creteil", "taxis", "sf-dense" (which includes the taxis), "chicago", "porto",
+    "porto-tagged" or "kubicka".
     """
     return all(path.is_file() for path in _real_files(name, data_dir))
 

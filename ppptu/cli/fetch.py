@@ -39,6 +39,8 @@ _CRETEIL = (
 _MANTA = "UDST/manta/2180c1fdd07488e670e80ffc24bc0b3b4be4f3ac/LivingCity/berkeley_2018/new_tertiary"
 _AMOD = "amodeus-science/amod/cbfead43116bd80c3aaa2fb286471420eb0cbd7c"
 _PFOSER = "pfoser/mapconstruction/bf6792123e118f442f0e5f0f323d5af032c36062"
+_THESIS = "amalieur/master"
+_ST4ML = "Panrong/st4ml/0da58a531d19a6e5f2448310f913bf27e23872d6/preprocessing/porto2"
 _FILES = {
     "creteil": [
         _File(
@@ -84,10 +86,35 @@ _FILES = {
             "f0e94f3734a4b1e5399bea365d93753eda25a0add3c583e846e7a3212f07c397",
         ),
     ],
+    "porto": [
+        _File(
+            locations.PORTO_FARES[0],
+            f"{_THESIS}/535da6bc35c1e6847025816cddba6fdfaf18143f/data/raw_data/"
+            "sorted-subset-2500-7.csv",
+            _sha256,
+            "051f52e4b9511f069947a063f084fa12d252428b54a34fbaaa54add87a520d65",
+        ),
+        _File(
+            locations.PORTO_FARES[1],
+            f"{_THESIS}/40f959fd868cb91066708d2b9c63a01e58992dc4/data/raw_data/new-subset-2500.csv",
+            _sha256,
+            "babc624a421ef165ab214086b3b56a4f85b65154a9b2ea95d16f7ea89d780d4f",
+        ),
+        _File(
+            locations.PORTO_EDGES,
+            f"{_ST4ML}/edges.csv",
+            _sha256,
+            "fe172eba28c005092d303c2b531c346ddc92a5fe3d2ce5f5d98cbb862e2a82a4",
+        ),
+    ],
     "taxis": [],
     "example": [],
 }
-_CONVERTED = {"sf-dense": locations.SF_DENSE, "chicago": locations.CHICAGO}
+_CONVERTED = {
+    "sf-dense": locations.SF_DENSE,
+    "chicago": locations.CHICAGO,
+    "porto": locations.PORTO,
+}
 _EXAMPLE = ("traces.csv.gz", "roads.geojson", "route.geojson")
 _LICENCES = {
     "creteil": "Créteil trace, by Lèbre and Le Mouël (doi:10.5281/zenodo.16870). "
@@ -98,6 +125,9 @@ _LICENCES = {
     "Licence: GPL-2.0; map data © OpenStreetMap contributors, ODbL.",
     "chicago": "Chicago campus shuttles and their roads, from pfoser/mapconstruction. "
     "Licence: ODbL.",
+    "porto": "Porto taxi fares, by Moreira-Matias et al. (doi:10.24432/C55W25), as sampled in "
+    "amalieur/master. Licence: CC BY 4.0. Roads from Panrong/st4ml, © OpenStreetMap contributors, "
+    "ODbL.",
     "example": "The README's example: simulated trips in an invented town. Licence: MIT.",
     "taxis": "San Francisco taxi traces, by Piorkowski, Sarafijanovic-Djukic and Grossglauser "
     "(doi:10.15783/C7J010). Licence: see the download page; do not redistribute.",

@@ -204,7 +204,7 @@ def _reproduce(command: _Parser) -> None:
 
 
 def _fetch(command: _Parser) -> None:
-    names = "creteil, bay-area, sf-dense, chicago, taxis or example (default: all but the last)"
+    names = "creteil, bay-area, sf-dense, chicago, porto, taxis (by default all these) or example"
     command.add_argument("datasets", nargs="*", metavar="DATASET", help=names)
     _data(command)
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
+from typing import Literal, get_args
 
 import geopandas as gpd
 import numpy as np
@@ -11,14 +11,29 @@ import pandas as pd
 from ppptu._support import cache, locations
 from ppptu._support.arrays import starts_of
 from ppptu._support.types import Ints
-from ppptu.datasets import mornings, real_routes
+from ppptu.datasets import mornings
 from ppptu.errors import InputError
 from ppptu.fixes import Traces
-from ppptu.readers import read_roads
+from ppptu.readers import read_roads, read_traces
 
-CityName = Literal["taxis", "chicago", "sumo"]
+CityName = Literal["taxis", "chicago", "porto", "porto-tagged", "sumo"]
 Half = Literal["tuning", "test"]
-DATASETS = {"taxis": "sf-dense", "chicago": "chicago"}
+DATASETS = {
+    "taxis": "sf-dense",
+    "chicago": "chicago",
+    "porto": "porto",
+    "porto-tagged": "porto-tagged",
+}
+# The traces and roads, time zone and title of each city whose days take turns.
+_TAKING_TURNS = {
+    "chicago": (locations.CHICAGO, "America/Chicago", "Chicago campus shuttles"),
+    "porto": (locations.PORTO, "Europe/Lisbon", "Porto taxi fares"),
+    "porto-tagged": (
+        (locations.PORTO[0], locations.PORTO_TAGGED),
+        "Europe/Lisbon",
+        "Porto taxi fares, on a map with road classes",
+    ),
+}
 _MONDAY_7AM_S = 1_699_858_800.0
 _WEEKDAYS, _GPS_ERROR_M = 5, 4.0
 
@@ -35,20 +50,34 @@ class City:
 
 
 def load_city(name: CityName, half: Half = "test", *, data_dir: Path | str | None = None) -> City:
-    """Load half of the San Francisco taxis' days, or of the Chicago shuttles', or a SUMO city.
+    """Load half of a real city's days, or one of two cities simulated in SUMO.
 
-    The taxis' earlier days are for tuning and the later for testing. Chicago's days take turns.
-    SUMO has two separate cities.
+    Parameters
+    ----------
+    name : {"taxis", "chicago", "porto", "porto-tagged", "sumo"}
+        "taxis" is San Francisco. "porto-tagged" is Porto on a map with road classes.
+    half : {"test", "tuning"}
+        San Francisco's earlier days are for tuning. In Chicago and Porto the days take turns.
+    data_dir : path, optional
+        The data folder, if not `$PPPTU_DATA`.
+
+    Returns
+    -------
+    City
     """
-    if name not in (*DATASETS, "sumo") or half not in ("tuning", "test"):
-        raise InputError(f"There is no {half!r} half of {name!r}. Give taxis, chicago or sumo.")
+    if name not in get_args(CityName) or half not in get_args(Half):
+        raise InputError(
+            f"There is no {half!r} half of {name!r}. Give {', '.join(get_args(CityName))}."
+        )
     if name == "sumo":
         return _sumo_city(half)
     folder = locations.data_dir(data_dir)
-    if name == "chicago":
-        shuttles, zone = real_routes.chicago(folder), "America/Chicago"
-        mine = day_of(shuttles.traces, zone) % 2 == (half == "test")
-        return City(shuttles.traces.take_trips(mine), shuttles.roads, zone, shuttles.source)
+    if name in _TAKING_TURNS:
+        files, zone, source = _TAKING_TURNS[name]
+        locations.require_files(folder, *files)
+        traces, roads = read_traces(folder / files[0]), read_roads(folder / files[1])
+        mine = day_of(traces, zone) % 2 == (half == "test")
+        return City(traces.take_trips(mine), roads, zone, source)
     locations.require_files(folder, locations.TAXI_ARCHIVE, *locations.SF_DENSE)
     fares, zone, path = (
         mornings.all_fares(folder),

@@ -1,6 +1,7 @@
-"""Convert the published files behind `sf-dense` and `chicago` to the layouts that are read."""
+"""Convert the published files behind three cities to the layouts that are read."""
 
 import gzip
+import json
 import re
 import zipfile
 from pathlib import Path
@@ -13,6 +14,7 @@ import shapely
 from pyproj import Transformer
 
 from ppptu._support import locations
+from ppptu._support.arrays import expand
 from ppptu._support.files import atomic
 
 # EPSG's "NAD27 to WGS 84 (6)", spelled out so that no installed grid can take its place.
@@ -23,6 +25,7 @@ _NAD27_TO_WGS84 = (
 # That leaves the nodes 24 m from OpenStreetMap's, which they were made from. CALIBRATED to those.
 _SHIFT_DEGREES = (0.0002663, -0.0000481)
 _CHICAGO_CRS = "EPSG:32616"
+_PORTO_INTERVAL_S = 15
 
 
 def convert_sf_dense(data_dir: Path) -> None:
@@ -65,6 +68,28 @@ def convert_chicago(data_dir: Path) -> None:
     text = pd.DataFrame(columns).to_csv(index=False, lineterminator="\n")
     with atomic(traces_path) as partial:
         partial.write_bytes(gzip.compress(text.encode(), mtime=0))
+
+
+def convert_porto(data_dir: Path) -> None:
+    """Write the fares, numbered in order of time, and the roads. Each edge is one direction."""
+    traces_path, roads_path = (data_dir / file for file in locations.PORTO)
+    edges = pd.read_csv(data_dir / locations.PORTO_EDGES)
+    roads = gpd.GeoDataFrame(
+        {"u": edges["start_node"], "v": edges["end_node"], "oneway": True},
+        geometry=shapely.from_wkt(edges["shape"]),
+        crs="EPSG:4326",
+    )
+    with atomic(roads_path) as partial:
+        roads.to_parquet(partial)
+
+    fares = pd.concat(pd.read_csv(data_dir / file) for file in locations.PORTO_FARES)
+    fares = fares.sort_values(["TIMESTAMP", "TRIP_ID"])
+    lines = fares["POLYLINE"].map(json.loads)
+    trip, step = expand(lines.map(len).to_numpy())
+    lon, lat = np.vstack(lines.to_list()).T
+    time_s = fares["TIMESTAMP"].to_numpy()[trip] + _PORTO_INTERVAL_S * step
+    with atomic(traces_path) as partial:
+        pd.DataFrame({"trip_id": trip, "time": time_s, "lon": lon, "lat": lat}).to_parquet(partial)
 
 
 def _write_roads(roads: pd.DataFrame, places: pd.DataFrame, crs: str, path: Path) -> None:

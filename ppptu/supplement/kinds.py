@@ -76,7 +76,7 @@ RealRoute = Literal["freeway", "city_street", "chicago"]
 ScenarioName = Literal[
     "01_one_road", "02_three_roads", "03_creteil", "04_taxis", "freeway", "chicago"
 ]
-CityName = Literal["taxis", "chicago", "sumo"]
+CityName = Literal["taxis", "chicago", "porto", "porto-tagged", "sumo"]
 Half = Literal["tuning", "test"]
 Change = dict[str, Positive | Matcher]
 

@@ -59,7 +59,7 @@ def saved(folder):
 
 
 def test_fetches_all_and_shows_licences_and_the_manual_step(expect_hello, tmp_path, capsys):
-    own = {*locations.SF_DENSE, *locations.CHICAGO}
+    own = {*locations.SF_DENSE, *locations.CHICAGO, *locations.PORTO}
     for path in (tmp_path / name for name in own):
         path.parent.mkdir(exist_ok=True)
         path.write_text("a user's own")
@@ -136,6 +136,14 @@ def test_the_originals_are_converted_to_the_data_that_the_results_rest_on(
         assert ours[plain].equals(known[plain]) and ours.crs == known.crs
         np.testing.assert_allclose(ours.get_coordinates(), known.get_coordinates(), 0, 1.1e-7)
     assert pd.read_csv(tmp_path / made[1]).equals(pd.read_csv(real / made[1]))
+
+
+def test_porto_is_converted_to_the_data_that_the_results_rest_on(server, data_with, tmp_path):
+    real = data_with(*locations.PORTO_FARES, locations.PORTO_EDGES, *locations.PORTO)
+    server.body = lambda path: (real / "originals/porto" / path.rsplit("/")[-1]).read_bytes()
+    fetch(["porto"], tmp_path)
+    for name in locations.PORTO:
+        pd.testing.assert_frame_equal(*(pd.read_parquet(f / name) for f in (tmp_path, real)))
 
 
 def test_the_example_comes_from_the_package(server, tmp_path):

@@ -24,9 +24,10 @@ def test_later_trips_are_never_released_and_are_answered():
     assert scores.loc["recommended", "crps"] < scores.loc["Algorithm 1, weighted", "crps"]
 
 
-def test_the_halves_of_a_real_city_share_no_day(real_data):
+@pytest.mark.parametrize("name", ["chicago", "porto"])
+def test_the_halves_of_a_real_city_share_no_day(real_data, name):
     def days(half):
-        city = load_city("chicago", half)
+        city = load_city(name, half)
         start = pd.to_datetime(city.traces.time_s[city.traces.starts[:-1]], unit="s", utc=True)
         return set(start.tz_convert(city.timezone).date)
 
