@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import geopandas as gpd
 import numpy as np
+import pandas as pd
 import shapely
 
 from ppptu._support.arrays import expand, starts_of, total_by
@@ -47,8 +48,8 @@ class Network:
     """A directed road network. Build it once and reuse it: preparing takes longer than matching.
 
     `roads` holds lines in any CRS, or in metres if it has none. Optional columns: `oneway`, node
-    ids `u` and `v`, and `speed_mps`. Without node ids, lines join where they share a vertex or
-    where one ends on another.
+    ids `u` and `v`, `speed_mps`, and the class `highway`. Without node ids, lines join where they
+    share a vertex or where one ends on another.
     """
 
     def __init__(self, roads: gpd.GeoDataFrame) -> None:
@@ -89,6 +90,8 @@ class Network:
             tail, head, length_m, speed_mps, rate, traffic, straight, starts, segments, link
         )
         self.grid = build_grid(segments, link, traffic)
+        classes = roads.get("highway", pd.Series("", roads.index)).astype(str)
+        self.road_class: Ints = pd.factorize(classes)[0][self.segment_row[starts[:-1]]]
         self._link_begin_m = np.r_[0, np.cumsum(length_m)]
         self._segment_begin_m = self._link_begin_m[link] + segments[:, OFFSET]
 
