@@ -196,6 +196,6 @@ def predict(
         depart_s = np.full(len(table), np.nan)
     found = predictions(model, placed, depart_s, progress=progress)
     found.insert(0, "route_id", table["route_id"])
-    found.attrs = {"dropped": dropped, "trips": int(model.firsts[-1]), "followed": model.followed}
+    found.attrs = {"dropped": dropped, "trips": len(model.trips.hour), "followed": model.followed}
     found.attrs["read"] = overview.of_fixes(sample, of=found.attrs["trips"])
     return found

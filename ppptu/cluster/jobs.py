@@ -126,7 +126,7 @@ class Survey:
     def model(self) -> TravelModel:
         """Fit the model of the whole network. The matched trips stay on disk."""
         parts, timezone = spilled(self.parts()), self._options.get("timezone") or "UTC"
-        return fit(self._network, parts, self._kept[0].mechanism, timezone, spilled)
+        return fit(self._network, parts, timezone)
 
     def on_route(self) -> tuple[Released, int]:
         """Return what `trips_on_route` does."""

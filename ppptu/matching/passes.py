@@ -20,21 +20,28 @@ _DETOUR_SHARE = 0.2
 TRIP, FROM, TO, ENTER, LEAVE, DRIVEN = range(6)
 
 
-def find_passes(tracks: Tracks, route: Route) -> Floats:
-    """Return a row for each pass. A stray is overlooked if GPS error and noise could explain it."""
+def find_passes(tracks: Tracks, route: Route, least_m: float = 0.0) -> Floats:
+    """Return a row for each pass that runs at least `least_m` along the route.
+
+    A stray is overlooked if GPS error and noise could explain it.
+    """
     line_m = shapely.get_coordinates(route.line_m)
-    return _passes(tracks, route.links, route.link_begin_m, route.length_m, line_m)
+    passes = _passes(tracks, route.links, route.link_begin_m, route.length_m, line_m, least_m)
+    return passes[passes[:, TO] - passes[:, FROM] >= least_m]
 
 
 @compiled
 def _passes(
-    tracks: Tracks, links: Ints, begins_m: Floats, length_m: float, line_m: Floats
+    tracks: Tracks, links: Ints, begins_m: Floats, length_m: float, line_m: Floats, least_m: float
 ) -> Floats:
-    begin_m, near = np.full(len(tracks.link_starts), np.nan), np.zeros(len(tracks.starts), np.bool_)
+    begin_m, end_m = np.full(len(tracks.link_starts), np.nan), length_m
+    furthest_m, near = np.zeros(len(tracks.starts)), np.zeros(len(tracks.starts), np.bool_)
     for i in range(len(links) - 1, -1, -1):  # Of a link that is driven twice, the first counts.
         begin_m[links[i]] = begins_m[i]
-        for row in range(tracks.link_starts[links[i]], tracks.link_starts[links[i] + 1]):
-            near[tracks.drivers[row]] = True
+        for trip in tracks.drivers[tracks.link_starts[links[i]] : tracks.link_starts[links[i] + 1]]:
+            furthest_m[trip] = np.maximum(furthest_m[trip], end_m)
+            near[trip] = furthest_m[trip] - begins_m[i] >= least_m
+        end_m = begins_m[i]
     passes, count = np.empty((0, 6)), 0
     for trip in np.flatnonzero(near):
         fixes = tracks.fixes[tracks.starts[trip] : tracks.starts[trip + 1]]

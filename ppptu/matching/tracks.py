@@ -8,15 +8,12 @@ import numpy as np
 from ppptu._support.arrays import expand, starts_of
 from ppptu._support.compiling import compiled
 from ppptu._support.types import Floats, Ints
-from ppptu.fixes import Released
 from ppptu.matching.matcher import positions_m
 from ppptu.matching.matches import Matches
-from ppptu.mechanisms import Mechanism
-from ppptu.roads import Network
 
-# Columns of a fix: when and where it was released, how far along its trip's path it lies, its share
-# of the budget, and the scale of its noise.
-TIME, X, Y, ALONG, SHARE, SCALE = range(6)
+# Columns of a fix: when and where it was released, how far along its trip's path it lies, and the
+# scale of its noise.
+TIME, X, Y, ALONG, SCALE = range(5)
 
 
 class Tracks(NamedTuple):
@@ -41,9 +38,8 @@ def tracks_of(matches: Matches) -> Tracks:
     """Flatten `matches`, leaving out the fixes that are on no path."""
     released, network, paths = matches.released, matches.network, matches.paths
     fix = np.flatnonzero(np.isfinite(matches.along_m))
-    fixes = np.empty((len(fix), 6))
-    fixes[:, TIME], fixes[:, SHARE] = released.time_s[fix], released.epsilon[fix]
-    fixes[:, SCALE] = released.noise.scale_m[fix]
+    fixes = np.empty((len(fix), 5))
+    fixes[:, TIME], fixes[:, SCALE] = released.time_s[fix], released.noise.scale_m[fix]
     fixes[:, X], fixes[:, Y] = (axis_m[fix] for axis_m in positions_m(released, network))
     # A fix beyond the end of a road was matched to that end; give it back its distance.
     place = matches.link[fix], matches.offset_m[fix], fixes[:, X], fixes[:, Y]
@@ -52,21 +48,6 @@ def tracks_of(matches: Matches) -> Tracks:
     counts, stretches = (np.bincount(each, minlength=released.n_trips) for each in owners)
     columns = [_writable(paths[name].to_numpy()) for name in ("link", "from_m", "to_m", "along_m")]
     return _indexed(counts, fixes, stretches, columns, len(network))
-
-
-def released_of(tracks: Tracks, network: Network, mechanism: Mechanism) -> Released:
-    """Return the fixes of `tracks` as they were released, with the trips numbered."""
-    x, y = network.plane.from_metres(tracks.fixes[:, X], tracks.fixes[:, Y])
-    return Released(
-        trip_ids=np.arange(len(tracks.starts) - 1),
-        starts=tracks.starts,
-        time_s=tracks.fixes[:, TIME],
-        x=x,
-        y=y,
-        epsilon=tracks.fixes[:, SHARE],
-        mechanism=mechanism,
-        geographic=network.plane.geographic,
-    )
 
 
 def gathered(parts: Sequence[tuple[Tracks, Ints]]) -> Tracks:

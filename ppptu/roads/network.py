@@ -1,6 +1,5 @@
 """The public road map, prepared for matching."""
 
-import copy
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -100,14 +99,6 @@ class Network:
 
     def __repr__(self) -> str:
         return f"<Network: {len(self):,} directed links, {self.links.length_m.sum() / 1e3:,.1f} km>"
-
-    def preferring(self, rate: Floats, traffic: Floats) -> "Network":
-        """Return the same roads, with other costs of a metre and other main roads."""
-        other, links = copy.copy(self), self.links
-        other.links = links._replace(rate=rate, traffic=traffic)
-        other.labels = build_labels(links.tail, links.head, links.length_m * rate)
-        other.grid = build_grid(links.segments, links.segment_link, traffic)
-        return other
 
     def _segment_at(self, link: Ints, offset_m: Floats) -> Ints:
         first, last = self.links.starts[link], self.links.starts[link + 1] - 1

@@ -1,8 +1,12 @@
 """From a release and a route to a distribution of travel time. It never sees a true position.
 
 `estimators` is the seam and `answer` what comes out. `algorithm1` and `baselines` are the paper's
-method and a simple rival, and `recommended` is ours. That asks a `model` of the whole network for
-one route's `outlook`, and `prediction` does so for many. `route_times` reads randomised reports.
+method and a simple rival, and `recommended` is ours. `prediction` answers many routes at once, and
+`route_times` reads randomised reports.
+
+Ours is read in this order. The map is cut into `pieces` and trips into `legs`, whose distances the
+`smoother` finds. `fitting` runs the `regression` on them, and gives a `model` of the network. A
+route's `forecast` updates that with the route's own `passes`, by `deconvolution`.
 """
 
 from ppptu.server.algorithm1 import algorithm1

@@ -1,23 +1,19 @@
-"""How much faster or slower than usual all traffic is, by the hour and the kind of day.
-
-    log rate = hour + (hour, weekend or not) + (hour, day of the week),
-
-where each effect has a normal prior of mean 0. Between the middles of two hours it is interpolated.
-"""
+"""Local time, and the hours of the week that share a random effect."""
 
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
-from ppptu._support.arrays import total_by
 from ppptu._support.types import Floats
 from ppptu.errors import InputError
 
-_WEEK = np.arange(7 * 24)
-# For each effect: its group at each hour of the week, and its prior deviation.
-_EFFECTS = ((_WEEK % 24, 0.12), (_WEEK % 24 + 24 * (_WEEK >= 5 * 24), 0.08), (_WEEK, 0.03))
-_PRIOR = sum(deviation**2 * (group[:, None] == group) for group, deviation in _EFFECTS)
+HOURS, WEEKEND_HOUR = np.arange(7 * 24), 5 * 24
+HOUR_GROUPS = {
+    "hour": HOURS % 24,
+    "hour and kind of day": HOURS % 24 + 24 * (HOURS >= WEEKEND_HOUR),
+}
 
 
 def local_time(time_s: Floats, timezone: str) -> pd.DatetimeIndex:
@@ -39,24 +35,9 @@ def hour_of_week(time_s: Floats, timezone: str) -> Floats:
     )
 
 
-class Clock:
-    """The log of the usual rate at each hour of the week."""
-
-    def __init__(self) -> None:
-        self._log_rate = np.zeros(len(_WEEK))
-
-    def rate(self, hour: Floats) -> Floats:
-        return np.exp(np.interp(hour, _WEEK + 0.5, self._log_rate, period=len(_WEEK)))
-
-    def update(self, hour: Floats, pull: Floats, precision: Floats) -> None:
-        """Take a Newton step on trips' log rates. What all hours have in common is left out."""
-        before, share = np.divmod(hour - 0.5, 1)
-        slots = (np.r_[before, before + 1] % len(_WEEK)).astype(np.int64)
-        pulls, precisions = (
-            total_by(slots, np.r_[(1 - share) * each, share * each], len(_WEEK))
-            for each in (pull, precision)
-        )
-        prior = _PRIOR + 1  # The common part is free.
-        matrix = np.eye(len(_WEEK)) + prior * precisions
-        self._log_rate = np.linalg.solve(matrix, prior @ (pulls + precisions * self._log_rate))
-        self._log_rate -= self._log_rate @ precisions / (precisions.sum() + 1e-9)
+def hour_shares(hour: Floats) -> sparse.csr_array:
+    """Divide each time between the two hours of the week whose middles lie either side of it."""
+    before, after_share = np.divmod(hour - 0.5, 1)
+    columns = (np.c_[before, before + 1] % len(HOURS)).astype(np.int64)
+    shares, starts = np.c_[1 - after_share, after_share], 2 * np.arange(len(hour) + 1)
+    return sparse.csr_array((shares.ravel(), columns.ravel(), starts), (len(hour), len(HOURS)))

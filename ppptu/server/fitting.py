@@ -1,70 +1,180 @@
-"""Fit the model, and if the matcher has cut many corners, match again with what was learned.
+"""Fit the model of a network to released trips.
 
-The matcher's first idea of where traffic goes comes from the map alone. Under strong noise it
-shortens loops and detours, which shows as `slowing`. Then roads that carried many trips are made
-cheaper to drive, and the fit is repeated. The change grows from nothing with the slowing, so that
-no answer jumps.
+Two steps alternate. The `smoother` says how far each leg went, given the paces so far. The
+`regression` of time on those distances then gives better paces.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from functools import partial
 from weakref import WeakKeyDictionary
 
 import numpy as np
+import pandas as pd
+from scipy import sparse, special
 
 from ppptu._support.arrays import starts_of
-from ppptu.matching import Matches, match
-from ppptu.matching.tracks import released_of, tracks_of
-from ppptu.mechanisms import Mechanism
+from ppptu._support.threads import map_in_threads, one_blas_thread
+from ppptu._support.types import Floats, Ints
+from ppptu.matching import Matches
+from ppptu.matching.matcher import TOP_SPEED_MPS
+from ppptu.matching.passes import SLACK_M
+from ppptu.matching.tracks import TIME, Tracks, gathered, tracks_of
 from ppptu.roads import Network
-from ppptu.roads.network import SPEED_PREFERENCE
-from ppptu.server.model import Part, TravelModel
+from ppptu.server import regression
+from ppptu.server.clock import hour_of_week, hour_shares
+from ppptu.server.legs import Legs, legs_of
+from ppptu.server.model import Part, TravelModel, Trips
+from ppptu.server.pieces import pieces_of
+from ppptu.server.regression import Spans
+from ppptu.server.smoother import fit_prior
 
-# What was learned is first used at the lower slowing, and fully at the higher.
-_SLOWINGS = (0.1, 0.2)
-# A metre costs e to this power less, for each factor of e in a link's traffic.
-_POPULARITY = 0.15
+# Frequent fixes are joined into spans of about this long, as a shorter leg is mostly GPS error.
+SPAN_S = 30.0
+_SMOOTHINGS, _UPDATES = 2, 2
+# These bound the memory: the most fixes that the paces are learned from, and that one task holds.
+_MOST_FIXES, _BATCH_FIXES = 1_000_000, 30_000
 _FITTED: WeakKeyDictionary[Matches, dict[str, TravelModel]] = WeakKeyDictionary()
 
 
 def model_of(matches: Matches, timezone: str = "UTC") -> TravelModel:
-    """Return the model of some matched trips. It is fitted once, for all routes."""
+    """Return the model of some matched trips. It is fitted once, for all routes.
+
+    Parameters
+    ----------
+    matches : Matches
+        Released trips, from `ppptu.match_trips`.
+    timezone : str
+        The zone whose clock the hours of the week follow.
+
+    Returns
+    -------
+    TravelModel
+        Its `speeds()` gives each link's learned speed.
+    """
     fitted = _FITTED.setdefault(matches, {})
     if timezone not in fitted:
         parts = [Part(tracks_of(matches), matches.trip_ids)]
-        fitted[timezone] = fit(matches.network, parts, matches.released.mechanism, timezone)
+        fitted[timezone] = fit(matches.network, parts, timezone)
     return fitted[timezone]
 
 
-def fit(
-    network: Network,
-    parts: Sequence[Part],
-    mechanism: Mechanism,
-    timezone: str,
-    store: Callable[..., Sequence[Part]] = list,
-) -> TravelModel:
-    """Fit a model to `parts`. Any that are matched again are passed through `store`."""
-    model = TravelModel(network, parts, mechanism, timezone)
-    if not (share := float(np.interp(model.slowing.log, _SLOWINGS, (0, 1)))):
-        return model
-    links, uses = network.links, model.trips_on(np.arange(len(network)))
-    traffic, pace_spm = np.log1p(uses / uses.mean()), model.paces.of_links_spm()
-    rate = (pace_spm / np.median(pace_spm)) ** SPEED_PREFERENCE * np.exp(-_POPULARITY * traffic)
-    learned = network.preferring(
-        links.rate * (rate / links.rate) ** share, links.traffic + share * (traffic - links.traffic)
+@one_blas_thread()
+def fit(network: Network, parts: Sequence[Part], timezone: str) -> TravelModel:
+    """Learn the paces from a sample of the trips, or all if they are few. Then measure them all."""
+    sample = map_in_threads(lambda tracks: legs_of(tracks, network), _sample(parts))
+    matched_m = sum(legs.matched_m.sum() for legs in sample) + 1
+    circuity = matched_m / (sum(legs.straight_m.sum() for legs in sample) + 1)
+    pieces, fitted = pieces_of(network), None
+    for _ in range(_SMOOTHINGS):
+        smoothing_spm = fitted.paces()[0] if fitted else pieces.free_pace_spm
+        walks = map_in_threads(partial(Legs.smoothed, pace_spm=smoothing_spm), sample)
+        prior = fit_prior(np.vstack([each.likelihood for each in walks]))
+        distances_m = [
+            legs.distances_m(each.steps_m(prior), circuity)
+            for legs, each in zip(sample, walks, strict=True)
+        ]
+        spans = _spans(sample, distances_m, timezone)
+        length_m = spans.metres.sum(axis=1)
+        moving = spans.take((length_m > SLACK_M) & (length_m < TOP_SPEED_MPS * spans.time_s))
+        fitted = fitted or regression.start(pieces, moving)
+        for _ in range(_UPDATES):
+            fitted = regression.update(fitted, moving)
+    assert fitted
+
+    # Long stops are rare on one span and usual on a whole trip, so trips set the overall level.
+    pace_spm, hour_effect = fitted.paces()
+    span_hour = spans.hours @ hour_effect
+    expected_s = np.bincount(spans.trip, spans.metres @ pace_spm * np.exp(span_hour))
+    level = _median(np.log(np.bincount(spans.trip, spans.time_s) / (expected_s + 1e-9)))
+    pace_spm *= np.exp(level + _median(span_hour))
+
+    def measure(tracks: Tracks) -> tuple[Floats, np.ndarray]:
+        legs = legs_of(tracks, network)
+        distance_m = legs.distances_m(legs.smoothed(smoothing_spm).steps_m(prior), circuity)
+        seconds = (legs.shares @ pace_spm) * [distance_m, legs.matched_m]
+        return _trips(legs, distance_m, timezone), np.vstack([legs.along_m, seconds]).astype("f4")
+
+    measured = [
+        map_in_threads(lambda batch: measure(gathered([batch])), _batches(part.tracks))
+        for part in parts
+    ]
+    trips = Trips(*np.hstack([each for batches in measured for each, _ in batches]))
+    followed = Trips(*np.array(trips)[:, trips.legs > 0])
+    durations = np.log(followed.duration_s) - hour_shares(followed.hour) @ hour_effect
+    duration_sd = _median(np.abs(durations - _median(durations))) / special.ndtri(0.75)
+    return TravelModel(
+        network=network,
+        timezone=timezone,
+        regression=fitted,
+        pace_spm=pace_spm,
+        hour_effect=hour_effect - _median(span_hour),
+        road_variance=_variance(np.log(moving.metres @ pace_spm / moving.metres.sum(axis=1))),
+        hour_variance=_variance(span_hour),
+        noise_m=_median(followed.noise_m),
+        blur=_median(followed.noise_m / (followed.distance_m + 1)),
+        gap_s=_median(followed.duration_s / followed.legs),
+        set_duration=duration_sd**2 < fitted.variances.between,
+        followed=len(followed.legs),
+        parts=parts,
+        trips=trips,
+        legs=[np.hstack([each for _, each in batches]) for batches in measured],
     )
-    again = store(_matched_again(part, learned, mechanism) for part in parts)
-    return TravelModel(learned, again, mechanism, timezone)
 
 
-def _matched_again(part: Part, network: Network, mechanism: Mechanism) -> Part:
-    has_fixes = np.diff(part.tracks.starts) > 0
-    released = released_of(part.tracks, network, mechanism).take_trips(has_fixes)
-    tracks = tracks_of(match(released, network))
-    # Trips with no fix keep their places, so that all are numbered as before.
-    counts = np.zeros((2, len(has_fixes)), np.int64)
-    counts[:, has_fixes] = np.diff([tracks.starts, tracks.path_starts])
-    drivers = np.flatnonzero(has_fixes).astype(np.int32)[tracks.drivers]
-    starts, path_starts = map(starts_of, counts)
-    return part._replace(
-        tracks=tracks._replace(starts=starts, path_starts=path_starts, drivers=drivers)
+def _median(values: Floats) -> float:
+    return float(np.median(values)) if len(values) else 0.0
+
+
+def _variance(values: Floats) -> float:
+    return float(values.var()) if len(values) else 0.0
+
+
+def _spans(sample: list[Legs], distances_m: list[Floats], timezone: str) -> Spans:
+    """Join legs into spans. A trip's first and last are left out, if that leaves any.
+
+    Setting off and pulling up are slow, and the ends of a path are matched worst.
+    """
+    time_s = np.concatenate([legs.tracks.fixes[:, TIME] for legs in sample])
+    elapsed_s = np.concatenate([legs.elapsed_s for legs in sample])
+    starts = starts_of(np.concatenate([np.diff(legs.tracks.starts) for legs in sample]))
+    leg = np.flatnonzero(elapsed_s)
+    trip = np.searchsorted(starts, leg, "right") - 1
+    period = (time_s[leg] - time_s[starts[trip]]) // SPAN_S
+    first = np.flatnonzero(np.diff(trip, prepend=-1) | (np.diff(period, prepend=-1) != 0))
+    members = sparse.csr_array(
+        (np.ones(len(leg)), leg, np.r_[first, len(leg)]), (len(first), len(time_s))
     )
+    shares = sparse.vstack([legs.shares for legs in sample], format="csr")
+    metres = members @ sparse.diags_array(np.concatenate(distances_m)) @ shares
+    trip, hours = trip[first], hour_shares(hour_of_week(time_s[leg[first]], timezone))
+    inner = (np.diff(trip, prepend=-1) == 0) & (np.diff(trip, append=-1) == 0)
+    spans = Spans(metres, hours, members @ elapsed_s, trip)
+    return spans.take(inner | (np.bincount(trip)[trip] < 3))
+
+
+def _trips(legs: Legs, distance_m: Floats, timezone: str) -> Floats:
+    """Return the rows of `Trips`."""
+    fixes = np.maximum(np.diff(legs.tracks.starts), 1)
+    hour = hour_of_week(legs.trip_sums(legs.tracks.fixes[:, TIME]) / fixes, timezone)
+    totals = [legs.trip_sums(each) for each in (legs.elapsed_s, distance_m)]
+    return np.array([hour, fixes - 1, *totals, legs.trip_sums(legs.noise_m) / fixes])
+
+
+def _sample(parts: Sequence[Part]) -> list[Tracks]:
+    """Draw batches of trips by their ids, so that neither order nor partitions matter."""
+    ids = (np.asarray(part.trip_ids).astype(str).astype(object) for part in parts)
+    order = np.argsort(np.concatenate([*map(pd.util.hash_array, ids)]), kind="stable")
+    counts = np.concatenate([np.diff(part.tracks.starts) for part in parts])
+    order = order[counts[order] > 1]
+    order = order[np.cumsum(counts[order]) - counts[order] < _MOST_FIXES]
+    chosen, firsts = np.sort(order), starts_of(np.array([len(part.trip_ids) for part in parts]))
+    shares = np.split(chosen, np.searchsorted(chosen, firsts[1:-1]))
+    each = zip(parts, shares, firsts, strict=False)
+    in_place = gathered([(part.tracks, trips - first) for part, trips, first in each])
+    shuffled = gathered([(in_place, np.searchsorted(chosen, order))])
+    return [gathered([batch]) for batch in _batches(shuffled)]
+
+
+def _batches(tracks: Tracks) -> list[tuple[Tracks, Ints]]:
+    cuts = np.flatnonzero(np.diff(tracks.starts[:-1] // _BATCH_FIXES)) + 1
+    return [(tracks, trips) for trips in np.split(np.arange(len(tracks.starts) - 1), cuts)]

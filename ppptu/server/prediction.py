@@ -39,10 +39,10 @@ def predictions(
 def _row(model: TravelModel, route: Route, hour: float) -> dict[str, Any]:
     judged = Judged(model, route)
     row: dict[str, Any] = {"length_m": route.length_m, "share_on_data": judged.share_on_data}
-    if not judged.outlook:
+    if not (asked := judged.route_model):
         return row | {"refusal": judged.refusal}
-    forecast = judged.outlook.overall() if np.isnan(hour) else judged.outlook.at(hour)
-    row["passes"] = judged.outlook.share.sum()
+    forecast = asked.overall() if np.isnan(hour) else asked.at(hour)
+    row["passes"] = asked.passes.share.sum()
     refusal, cautions = judged.verdict(forecast, row["passes"])
     if refusal:
         return row | {"refusal": refusal}

@@ -1,4 +1,4 @@
-"""The recommended estimator: the network's model, sharpened by a route's own passes."""
+"""The recommended estimator: the network's model, updated by a route's own passes."""
 
 import numpy as np
 import pandas as pd
@@ -10,16 +10,15 @@ from ppptu.matching import Matches, Route
 from ppptu.server.answer import ENOUGH_PASSES, Answer, Estimate, trip_table
 from ppptu.server.distribution import Distribution
 from ppptu.server.fitting import model_of
+from ppptu.server.forecast import Forecast, RouteModel
 from ppptu.server.model import TravelModel
-from ppptu.server.outlook import Forecast, Outlook
 
+# The model, or a link of it, rests on data if it has this many trips.
 _FEWEST_TRIPS = 3
-# A link rests on data if it was driven this often.
-_DRIVEN = 3
-# The doubt in the log of the whole law's position, past which it is rough, and then worthless.
-_ROUGH, _HOPELESS = 0.1, 0.33
-# Where the noise is this many times the trips' own span, their paths are rough, and then guesses.
-_BLURRED, _SWAMPED = 1.0, 1.5
+# Past this deviation in the log of its position, a distribution is called rough.
+_ROUGH = 0.1
+# Where the noise is this share of a trip's length, its path is a guess.
+_SWAMPED = 1 / 3
 _CAUSES = {
     "trips": ("Too few trips", "few trips drove this route or roads like it. Release more."),
     "fixes": ("Too few fixes", "the route is short beside the gaps between fixes. Release more."),
@@ -37,19 +36,18 @@ def recommended(
     """
     fitted = model or model_of(release, timezone)
     weights, judged = np.zeros(len(release.trip_ids)), Judged(fitted, route)
-    if not (outlook := judged.outlook):
+    if not (asked := judged.route_model):
         answer, for_trips = Answer(distribution=Distribution([]), refusal=judged.refusal), None
     else:
-        trip = outlook.trip
+        trip = asked.passes.trip
         if model:
             ids = np.concatenate([part.trip_ids for part in model.parts])
             trip = pd.Index(release.trip_ids).get_indexer(ids[trip])
-        weights = total_by(trip[trip >= 0], outlook.share[trip >= 0], len(weights))
-        answer = judged.answer(outlook.overall(), weights.sum())
+        weights = total_by(trip[trip >= 0], asked.passes.share[trip >= 0], len(weights))
+        answer = judged.answer(asked.overall(), weights.sum())
 
         def for_trips(trips: Ints) -> Answer:
-            forecast = outlook.among(outlook.trip[np.isin(trip, trips)])
-            return judged.answer(forecast, weights[trips].sum())
+            return judged.answer(asked.among(np.isin(trip, trips)), weights[trips].sum())
 
     return Estimate(
         **vars(answer),
@@ -62,43 +60,41 @@ def recommended(
 
 
 class Judged:
-    """A route's outlook, and how far to trust it. With nothing to go on, it has a `refusal`."""
+    """A route's model, and how far to trust it. With nothing to go on, it has a `refusal`."""
 
     def __init__(self, model: TravelModel, route: Route) -> None:
-        self._model, driven = model, model.trips_on(route.links) >= _DRIVEN
+        self._model, driven = model, model.trips_on(route.links) >= _FEWEST_TRIPS
         self.share_on_data = min(float(driven @ (route.to_m - route.from_m)) / route.length_m, 1.0)
-        self.outlook = Outlook(model, route) if model.followed >= _FEWEST_TRIPS else None
-        self.refusal = None
-        if not self.outlook:
+        self.route_model, self.refusal = None, None
+        if model.followed < _FEWEST_TRIPS:
             self.refusal = (
                 f"Too few trips: {model.followed} have two or more fixes on the roads, and "
                 f"{_FEWEST_TRIPS} are needed."
             )
-        elif not self.outlook.has_neighbours:
-            self.outlook = None
+        elif model.has_met(route):
+            self.route_model = RouteModel(model, route)
+        else:
             self.refusal = "Too few trips: none drove this route, or a road of its kind near it."
 
     def verdict(self, forecast: Forecast, passes: float) -> tuple[str | None, tuple[str, ...]]:
         """Return the refusal, or else the cautions, of a forecast that has so many whole passes."""
-        assert self.outlook
-        model, doubt = self._model, np.sqrt(sum(forecast.doubts.values()))
-        if model.noise_m > _SWAMPED * model.span_m:
+        assert self.route_model
+        model, trip = self._model, self.route_model.passes.trip
+        blur, gap_s = model.blur, model.gap_s
+        if len(trip) >= ENOUGH_PASSES:  # A motorway's long trips can be followed when few can.
+            blur = np.median(model.trips.noise_m[trip] / model.trips.distance_m[trip])
+        if blur > _SWAMPED:
             return "{}: {}".format(*_CAUSES["noise"]), ()
-        title, cause = _CAUSES[max(forecast.doubts, key=forecast.doubts.__getitem__)]
-        if doubt > _HOPELESS:
-            return f"{title}: {cause}", ()
-        step_s = float(np.median(self.outlook.step_s)) if len(self.outlook.step_s) else 0
+        cause = _CAUSES[max(forecast.shared, key=forecast.shared.__getitem__)][1]
         cautions = {
-            f"Only {self.share_on_data:.0%} of the route was driven by {_DRIVEN} or more trips. "
-            "The rest is judged from similar roads nearby.": self.share_on_data < 0.9,
+            f"Only {self.share_on_data:.0%} of the route was driven by {_FEWEST_TRIPS} or more "
+            "trips. The rest is judged from similar roads nearby.": self.share_on_data < 0.9,
             f"The route's own passes add up to only {passes:.0f} whole ones, so the answer leans "
             "on the model of the network.": passes < ENOUGH_PASSES - 0.5,
-            f"The fixes are too far apart to time this route: {step_s:,.0f} s, which is longer "
-            "than it takes. A trip may have gone another way between them.": step_s
-            > forecast.typical_s,
-            f"Rough: {cause}": doubt > _ROUGH,
-            "The noise is larger than the trips, so the answer may lie far outside its "
-            "interval.": model.noise_m > _BLURRED * model.span_m,
+            f"The fixes are too far apart to time this route: {gap_s:,.0f} s, which is longer "
+            "than it takes. A trip may have gone another way between them.": gap_s
+            > self.route_model.expected_s,
+            f"Rough: {cause}": sum(forecast.shared.values()) > _ROUGH**2,
         }
         return None, tuple(text for text, applies in cautions.items() if applies)
 

@@ -143,9 +143,9 @@ def _answers(
         laws = _rivals(matches, tracks, route) if rivals else {}
         found = {name: (law, partial(bootstrap, law)) for name, law in laws.items()}
         found["recommended"] = Distribution([]), partial(bootstrap, Distribution([]))
-        if outlook := (judged := Judged(model, route)).outlook:
-            forecast = outlook.overall() if hours is None else outlook.at(hours[number])
-            if not judged.verdict(forecast, outlook.share.sum())[0]:
+        if asked := (judged := Judged(model, route)).route_model:
+            forecast = asked.overall() if hours is None else asked.at(hours[number])
+            if not judged.verdict(forecast, asked.passes.share.sum())[0]:
                 found["recommended"] = forecast.distribution(), partial(forecast.band)
         about = {"route": number, "length_m": route.length_m, "passes": len(true_s)}
         rows += [

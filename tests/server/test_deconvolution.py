@@ -1,20 +1,15 @@
 import numpy as np
 import pytest
-from scipy import stats
 
 from ppptu.evaluation import errors
-from ppptu.server.deconvolution import Law, likelihoods, sharpen
+from ppptu.server.deconvolution import deconvolve
 from ppptu.server.distribution import Distribution
 
-EDGES = np.linspace(-1.5, 1.5, 201)
-EXPECTED = Law(EDGES, np.diff(stats.norm(0, 0.25).cdf(EDGES)))
 
-
-def sharpened(rate, deviation, weight=1.0):
+def deconvolved(rate, deviation, weight=1.0):
     ones = np.ones(len(rate))
-    likelihood = likelihoods(rate, deviation**2 * ones, ones, EDGES)
-    law = sharpen(EXPECTED, likelihood, weight * ones, shift=0.1, alpha=8, spurious=0)
-    return Distribution(np.exp((EDGES[1:] + EDGES[:-1]) / 2), law.mass)
+    edges, mass = deconvolve(0.25, -np.log(rate), deviation**2 * ones, weight * ones)
+    return Distribution(np.exp((edges[1:] + edges[:-1]) / 2), mass)
 
 
 def two_humps(count, rng):
@@ -23,20 +18,20 @@ def two_humps(count, rng):
 
 def test_many_exact_times_give_their_own_sample():
     times = two_humps(1000, np.random.default_rng(0))
-    assert errors(sharpened(1 / times, 1e-4), times)["error"] < 0.005
+    assert errors(deconvolved(1 / times, 1e-4), times)["error"] < 0.005
 
 
 def test_noise_is_taken_out_of_two_humps():
     rng = np.random.default_rng(0)
     times = two_humps(1500, rng)
     rate = rng.normal(1 / times, 0.12)
-    raw, ours = (errors(d, times)["error"] for d in (Distribution(1 / rate), sharpened(rate, 0.12)))
+    raw, ours = (errors(d, times)["error"] for d in (1 / rate, deconvolved(rate, 0.12)))
     assert ours < 0.6 * raw
 
 
 def test_the_law_moves_from_what_was_expected_as_the_weight_grows():
     rate = 1 / np.random.default_rng(0).normal(1.4, 0.05, 100)
-    found = (sharpened(rate, 0.05, weight) for weight in (1e-6, 0.02, 0.1, 1))
+    found = (deconvolved(rate, 0.05, weight) for weight in (1e-6, 0.02, 0.1, 1))
     means = [each.mean_s for each in found]
     assert means == sorted(means)
     assert means[::3] == pytest.approx([np.exp(0.25**2 / 2), 1.4], rel=0.02)

@@ -62,20 +62,16 @@ def test_strong_noise_on_one_road_costs_five_times_less_than_in_the_paper():
     assert ours.distribution.weights.sum() == pytest.approx(ours.k_eff)
 
 
-# Two fixes cannot tell a fast car from a fast road.
-@pytest.mark.parametrize(("max_records", "tolerance"), [(2, 0.05), (3, 0.004), (10, 0.004)])
-def test_exact_fixes_give_the_true_times_though_few_trips_reach_b(max_records, tolerance):
+@pytest.mark.parametrize("max_records", [2, 3, 10])
+def test_exact_fixes_give_the_true_times_though_few_trips_reach_b(max_records):
     scenario = parallel_roads(trips=300, seed=7)
     answer = run(scenario, np.inf, max_records)
-    assert error(answer, scenario.true_times_s) < tolerance
+    assert error(answer, scenario.true_times_s) < 0.004
     low_s, high_s = answer.band.quantile(0.8)
-    assert high_s / low_s < 1.05 + tolerance
+    assert high_s / low_s < 1.05
 
 
-LEAKS = pytest.mark.xfail(strict=True, reason="a limit in docs/estimator.md: 8 to 12% too slow")
-
-
-@pytest.mark.parametrize("epsilon", [np.inf, pytest.param(0.1, marks=LEAKS)])
+@pytest.mark.parametrize("epsilon", [np.inf, 0.1])
 @pytest.mark.parametrize("stop_and_go", [False, True])
 def test_slow_roads_beyond_the_ends_do_not_leak_in(street, epsilon, stop_and_go):
     traces, times_s = simulate(street, 400, stop_and_go=stop_and_go)

@@ -13,10 +13,7 @@ from ppptu.datasets.synthetic import parallel_roads
 from ppptu.device import perturb, thin
 from ppptu.evaluation import errors
 from ppptu.matching import match
-from ppptu.matching.passes import LEAVE
-from ppptu.matching.tracks import ALONG, tracks_of
-from ppptu.server import fitting, model_of, motion
-from ppptu.server.paces import Paces
+from ppptu.server import model_of
 
 LEVELS = [0.2, 0.5, 0.8]
 
@@ -129,37 +126,18 @@ def test_fixes_too_far_apart_to_count_laps_get_a_caution(network_of, route_of, r
     assert answer.distribution.quantile(0.5) == pytest.approx(100, rel=0.05)
 
 
-def test_matching_again_keeps_each_trip_in_its_place(traffic, town, monkeypatch):
-    released = release(traffic.take_trips(np.arange(200)), 0.3)
-    released = replace(released, x=released.x + 1e5 * (released.trip_index == 7))
-    once = model_of(match(released, town))
-    monkeypatch.setattr(fitting, "_SLOWINGS", (-2, -1))
-    twice = model_of(match(released, town))
-    assert twice.network is not town
-    (before, _), (after, _) = once.parts[0], twice.parts[0]
-    assert np.array_equal(after.starts, before.starts)
-    assert 7 not in after.drivers
-    assert np.array_equal(np.unique(after.drivers), np.unique(before.drivers))
-
-
 def test_one_freak_trip_does_not_put_all_the_rest_in_doubt(road, released_of):
     steady = [(x, 0) for x in np.linspace(-200, 2200, 10)]
     freak = [(0, 0), (0, 0), (5, 0), (5, 0), (5, 0), (9000, 0), (10, 0), (10, 0)]
     answer = estimate(released_of(*[steady] * 40, freak), road)
     assert answer.distribution.quantile(0.5) == pytest.approx(150, rel=0.02)
-    assert model_of(answer.release).slowing.error <= 0.02
+    assert np.ptp(answer.band.quantile(0.5)) < 0.1 * 150
     assert (answer.refusal, answer.cautions) == (None, ())
 
 
-def test_rounding_does_not_change_when_a_halted_trip_arrived(road, released_of):
-    # It stands at 500 m from its third fix to its sixth, and drifts back a little meanwhile.
-    released = released_of([(x_m, 0) for x_m in (100, 300, 500, 499, 498, 497, 700, 900)])
-    tracks, field = tracks_of(match(released, road.network)), Paces(road.network, 0).field
-    tracks.fixes[:, ALONG] = released.x - released.x[0]
-    variety, seen = motion.Variety(0.1, 50), motion.sightings(tracks, field)
-    motion.smooth(tracks.starts, seen, variety, np.ones(1))
-    halt_m = motion.places_m(tracks, field, seen[:, motion.SMOOTHED].copy())[2:6].max()
-    passes = np.zeros((2, 6))
-    passes[:, LEAVE] = halt_m - 1e-8, halt_m + 1e-8
-    short, beyond = motion.time_passes(tracks, field, variety, np.ones(2), passes, np.zeros(2))
-    assert beyond == pytest.approx(short, rel=1e-4)
+@pytest.mark.parametrize("nudge_m", [-1e-6, 0, 1e-6])
+@pytest.mark.parametrize(("halt_m", "true_s"), [(0, 260), (2000, 200)])
+def test_a_halt_at_a_counts_and_one_at_b_does_not(road, released_of, halt_m, true_s, nudge_m):
+    places_m = sorted([*range(-200, 2201, 200), *[halt_m] * 3])
+    answer = estimate(released_of(*[[(x + nudge_m, 0) for x in places_m]] * 100), road)
+    assert answer.distribution.quantile(0.5) == pytest.approx(true_s, rel=0.02)
