@@ -30,6 +30,7 @@ from ppptu.server.smoother import fit_prior
 
 # Frequent fixes are joined into spans of about this long, as a shorter leg is mostly GPS error.
 SPAN_S = 30.0
+_END_SPANS = 2
 _SMOOTHINGS, _UPDATES = 2, 2
 # These bound the memory: the most fixes that the paces are learned from, and that one task holds.
 _MOST_FIXES, _BATCH_FIXES = 1_000_000, 30_000
@@ -149,7 +150,7 @@ def _spans(sample: list[Legs], distances_m: list[Floats], timezone: str) -> Span
     trip, hours = trip[first], hour_shares(hour_of_week(time_s[leg[first]], timezone))
     inner = (np.diff(trip, prepend=-1) == 0) & (np.diff(trip, append=-1) == 0)
     spans = Spans(metres, hours, members @ elapsed_s, trip)
-    return spans.take(inner | (np.bincount(trip)[trip] < 3))
+    return spans.take(inner | (np.bincount(trip)[trip] <= _END_SPANS))
 
 
 def _trips(legs: Legs, distance_m: Floats, timezone: str) -> Floats:

@@ -170,7 +170,8 @@ def fit_variances(residual: Floats, expected_s: Floats, trip: Ints) -> Variances
         distance = second - between * first**2 / (1 + between * total)
         log_determinant = np.log1p(between * total).sum() - np.log(precision).sum()
         misfit = (T_DEGREES + counts) @ np.log1p(distance / T_DEGREES)
-        return (log_determinant + misfit + ((logs - prior) ** 2).sum() / _PRIOR_COUNT) / len(counts)
+        penalty = _PRIOR_COUNT / 2 * ((logs - prior) ** 2).sum()
+        return (log_determinant + misfit + penalty) / len(counts)
 
     found = optimize.minimize(deviance, prior, bounds=[(-10, 0), (-7, 7)]).x
     return Variances(*np.exp(found) * (special.stdtrit(T_DEGREES, 0.75) / special.ndtri(0.75)) ** 2)

@@ -64,6 +64,8 @@ def smooth(tracks: Tracks, relative_speed: Floats) -> Walks:
         fixes[:, X] + 1j * fixes[:, Y],
         3 * fixes[:, SCALE] ** 2 + Costs().gps_error_m ** 2,
         np.diff(fixes[:, TIME], append=0) * relative_speed,
+        SPEED_MPS,
+        PERSISTENCE,
     )
     likelihood = special.softmax(log_likelihood, axis=1)
     return Walks(likelihood, square_m2, variance_m2, expand(np.diff(tracks.starts))[0])
@@ -80,16 +82,16 @@ def fit_prior(likelihood: Floats) -> Floats:
 
 @compiled
 def _kalman(
-    starts: Ints, y: np.ndarray, noise_m2: Floats, t: Floats
+    starts: Ints, y: np.ndarray, noise_m2: Floats, t: Floats, speeds: Floats, persistences: Floats
 ) -> tuple[Floats, Floats, Floats]:
     """Filter (x, u) forwards, with variances P. Then carry the score r and information N back."""
-    log_likelihood = np.zeros((len(starts) - 1, len(SPEED_MPS)))
-    square_m2, variance_m2 = np.zeros((2, len(y), len(SPEED_MPS)))
+    log_likelihood = np.zeros((len(starts) - 1, len(speeds)))
+    square_m2, variance_m2 = np.zeros((2, len(y), len(speeds)))
     means, variances = np.empty((len(y), 2), np.complex128), np.empty((len(y), 4))
     for trip in np.flatnonzero(np.diff(starts) > 1):
         first, last = starts[trip], starts[trip + 1] - 1
-        for k in range(len(SPEED_MPS)):
-            rho, stationary = PERSISTENCE[k], SPEED_MPS[k] ** 2 / 2
+        for k in range(len(speeds)):
+            rho, stationary = persistences[k], speeds[k] ** 2 / 2
             x, u, Pxx, Pxu, Puu = y[first], 0j, noise_m2[first], 0.0, stationary
             for j in range(first, last):
                 u, Pxu, Puu = rho * u, rho * Pxu, rho**2 * Puu + (1 - rho**2) * stationary

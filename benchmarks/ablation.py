@@ -1,0 +1,97 @@
+"""Take each part of the estimator away in turn, and print what that costs in all the cities.
+
+    python -m benchmarks.ablation [tuning|test]
+
+Judge a change to the estimator on the tuning halves. Every variant answers the same routes from the
+same released fixes, so the standard errors are those of paired differences.
+"""
+
+import sys
+from collections.abc import Iterator
+from contextlib import nullcontext
+from dataclasses import replace
+from typing import Any
+from unittest.mock import patch
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.report import table
+from ppptu.datasets.cities import Half
+from ppptu.evaluation import errors
+from ppptu.matching import Matches
+from ppptu.server import fitting, legs, passes, regression, smoother
+from ppptu.server.clock import hour_of_week
+from ppptu.server.forecast import RouteModel
+from ppptu.server.pieces import pieces_of
+from ppptu.study import yardstick
+
+EPSILONS = (np.inf, 0.3, 0.05, 0.02)
+WHOLE = "Nothing"
+
+
+def _variants(matches: Matches) -> dict[str, Any]:
+    network = matches.network
+    return {
+        WHOLE: nullcontext(),
+        "The smoother: matched lengths instead": patch.object(legs, "EVEN_NOISE", 1e20),
+        "The roads' paces in the smoother": patch.object(
+            legs, "smooth", lambda tracks, speed: smoother.smooth(tracks, np.ones(len(speed)))
+        ),
+        "Estimated variances: their priors instead": patch.object(regression, "_PRIOR_COUNT", 1e6),
+        "Road classes": patch.object(network, "road_class", 0 * network.road_class),
+        "Hours": patch.object(fitting, "hour_of_week", lambda time_s, _: 0 * time_s),
+        "Leaving out the ends of trips": patch.object(fitting, "_END_SPANS", np.inf),
+        "The route's own passes": patch.object(passes, "WHOLE", 2),
+        "Asking for whole passes: half will do": patch.object(passes, "WHOLE", 0.5),
+        "Taking the noise out of the passes": patch.object(passes, "SMOOTHED_VARIANCE", 1e-12),
+    }
+
+
+def _errors(questions: yardstick.Questions, matches: Matches) -> Iterator[float]:
+    zone, depart_s = questions.city.timezone, questions.depart_s
+    pieces_of.cache_clear()
+    model = fitting.model_of(replace(matches), zone)
+    for number, (route, true_s) in enumerate(zip(questions.routes, questions.times_s, strict=True)):
+        asked = RouteModel(model, route)
+        if depart_s is None:
+            yield errors(asked.overall().distribution(), true_s)["error"]
+        else:
+            forecast = asked.at(hour_of_week(depart_s[[number]], zone)[0])
+            yield abs(forecast.quantiles_s((0.5,))[0] / true_s[0] - 1)
+
+
+def ablation(cases: list[yardstick.Questions], epsilons: tuple[float, ...] = EPSILONS) -> str:
+    """Return a table of the mean error over `cases`, and of how much each removal adds to it."""
+    found = {}
+    for case, questions in enumerate(cases):
+        for epsilon in epsilons:
+            matches = yardstick.released(questions, epsilon)
+            for name, variant in _variants(matches).items():
+                with variant:
+                    found[name, epsilon, case] = 100 * np.array([*_errors(questions, matches)])
+
+    def cell(name: str, epsilon: float) -> str:
+        whole, less = (
+            pd.DataFrame([found[each, epsilon, case] for case in range(len(cases))]).T
+            for each in (WHOLE, name)
+        )
+        if name == WHOLE:
+            return f"{whole.mean().mean():.1f}%"
+        added = less - whole
+        return f"{added.mean().mean():+.1f} ± {np.linalg.norm(added.sem()) / len(cases):.1f}"
+
+    names = dict.fromkeys(name for name, _, _ in found)
+    header = ["Taken away", *(f"ε = {e:g}" if e < np.inf else "No noise" for e in epsilons)]
+    rows = [[name, *(cell(name, epsilon) for epsilon in epsilons)] for name in names]
+    return table("The mean error, and the points that each removal adds", header, rows)
+
+
+def main(half: Half = "tuning") -> None:
+    cities: Any = ("chicago", "porto", "porto-tagged", "sumo")
+    cases = [yardstick.stretches(name, half, routes=300) for name in cities]
+    print(ablation([yardstick.later_trips("taxis", half, trips=25_000, routes=600), *cases]))
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])  # type: ignore[arg-type]
