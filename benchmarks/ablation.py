@@ -38,6 +38,7 @@ def _variants(matches: Matches) -> dict[str, Any]:
         "The roads' paces in the smoother": patch.object(
             legs, "smooth", lambda tracks, speed: smoother.smooth(tracks, np.ones(len(speed)))
         ),
+        "Doubting a match to a quiet road": patch.object(fitting, "QUIET", 0),
         "Estimated variances: their priors instead": patch.object(regression, "_PRIOR_COUNT", 1e6),
         "Road classes": patch.object(network, "road_class", 0 * network.road_class),
         "Hours": patch.object(fitting, "hour_of_week", lambda time_s, _: 0 * time_s),

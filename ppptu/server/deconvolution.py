@@ -16,8 +16,8 @@ from ppptu._support.types import Floats
 
 # α: the prior counts as this many passes.
 PRIOR_PASSES = 3.0
-# EM is stopped early, which smooths G. The grid reaches from a fifth of the median to 12 times it.
-_EM_ROUNDS, _CELLS, _LOG_RANGE = 12, 140, (-1.6, 2.5)
+# The grid reaches from a fifth of the median to 12 times it.
+_CELLS, _LOG_RANGE = 140, (-1.6, 2.5)
 # Keeps every cell and every measurement possible.
 _FLOOR = 1e-6
 
@@ -34,7 +34,7 @@ def deconvolve(
     variance = error_variance[:, None] + np.diff(rates) ** 2 / 4
     misses = np.exp(-measured.clip(*_LOG_RANGE))[:, None] - np.sqrt(rates[1:] * rates[:-1])
     likelihood = np.exp(-(misses**2) / (2 * variance)) / np.sqrt(variance) + _FLOOR
-    for _ in range(_EM_ROUNDS):
+    for _ in range(1 + int(np.sqrt(weight.sum()) / 2)):  # Stopping early smooths a small sample.
         mass = PRIOR_PASSES * prior + mass * (weight / (likelihood @ mass) @ likelihood)
         mass /= mass.sum()
     return edges, mass

@@ -30,6 +30,8 @@ from ppptu.server.smoother import fit_prior
 
 # Frequent fixes are joined into spans of about this long, as a shorter leg is mostly GPS error.
 SPAN_S = 30.0
+# A road is quiet if it has under this share of the traffic on the roads where trips mostly are.
+QUIET = 0.3
 _END_SPANS = 2
 _SMOOTHINGS, _UPDATES = 2, 2
 # These bound the memory: the most fixes that the paces are learned from, and that one task holds.
@@ -67,7 +69,7 @@ def fit(network: Network, parts: Sequence[Part], timezone: str) -> TravelModel:
     circuity = matched_m / (sum(legs.straight_m.sum() for legs in sample) + 1)
     pieces, fitted = pieces_of(network), None
     for _ in range(_SMOOTHINGS):
-        smoothing_spm = fitted.paces()[0] if fitted else pieces.free_pace_spm
+        smoothing_spm = _trusted(fitted.paces()[0] if fitted else pieces.free_pace_spm, sample)
         walks = map_in_threads(partial(Legs.smoothed, pace_spm=smoothing_spm), sample)
         prior = fit_prior(np.vstack([each.likelihood for each in walks]))
         distances_m = [
@@ -122,7 +124,19 @@ def fit(network: Network, parts: Sequence[Part], timezone: str) -> TravelModel:
     )
 
 
-def _median(values: Floats) -> float:
+def _trusted(pace_spm: Floats, sample: list[Legs]) -> Floats:
+    """Pull the paces of quiet roads to the mean, for the smoother.
+
+    A leg that is matched to a side street was more likely on a main one. If the smoother expected
+    it to be slow it would shorten it, and the street would then seem slower still.
+    """
+    pieces = np.concatenate([legs.shares.indices for legs in sample])
+    uses, log_pace = np.bincount(pieces, minlength=len(pace_spm)), np.log(pace_spm)
+    trust = np.minimum(uses / (QUIET * _median(uses[pieces]) + 1), 1)
+    return np.exp(trust * log_pace + (1 - trust) * _median(log_pace[pieces]))
+
+
+def _median(values: np.ndarray) -> float:
     return float(np.median(values)) if len(values) else 0.0
 
 
