@@ -13,6 +13,7 @@ from scipy.sparse import csgraph, csr_array
 
 from ppptu.matching.matcher import match
 from ppptu.roads.network import Network
+from ppptu.study import yardstick
 
 
 @pytest.fixture(autouse=True)
@@ -21,6 +22,17 @@ def benchmarks(monkeypatch):
     monkeypatch.syspath_prepend(Path(__file__).parents[1])
     importlib.import_module("benchmarks.__main__")
     return importlib.import_module("benchmarks")
+
+
+def test_the_ablation_takes_each_part_away_and_puts_it_back():
+    ablation = importlib.import_module("benchmarks.ablation").ablation
+    later = yardstick.later_trips("sumo", "tuning", trips=300, routes=20)
+    before = yardstick.answers(later, [0.02], rivals=False)["error"].mean()
+    rows = dict(re.findall(r"^\| (.+) \| (.+) \|$", ablation([later], (0.02,)), re.M))
+    assert rows["Nothing"].endswith("%")
+    assert float(rows["The smoother: matched lengths instead"].split()[0]) > 1
+    assert rows["Road classes"] == "+0.0 ± 0.0"  # This map has none.
+    assert yardstick.answers(later, [0.02], rivals=False)["error"].mean() == before
 
 
 @pytest.fixture

@@ -5,7 +5,6 @@ Two steps alternate. The `smoother` says how far each leg went, given the paces 
 """
 
 from collections.abc import Sequence
-from functools import partial
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -35,7 +34,7 @@ QUIET = 0.3
 _END_SPANS = 2
 _SMOOTHINGS, _UPDATES = 2, 2
 # These bound the memory: the most fixes that the paces are learned from, and that one task holds.
-_MOST_FIXES, _BATCH_FIXES = 1_000_000, 30_000
+_MOST_FIXES, _BATCH_FIXES = 400_000, 30_000
 _FITTED: WeakKeyDictionary[Matches, dict[str, TravelModel]] = WeakKeyDictionary()
 
 
@@ -64,19 +63,14 @@ def model_of(matches: Matches, timezone: str = "UTC") -> TravelModel:
 @one_blas_thread()
 def fit(network: Network, parts: Sequence[Part], timezone: str) -> TravelModel:
     """Learn the paces from a sample of the trips, or all if they are few. Then measure them all."""
-    sample = map_in_threads(lambda tracks: legs_of(tracks, network), _sample(parts))
-    matched_m = sum(legs.matched_m.sum() for legs in sample) + 1
-    circuity = matched_m / (sum(legs.straight_m.sum() for legs in sample) + 1)
-    pieces, fitted = pieces_of(network), None
+    pieces, sample, fitted = pieces_of(network), legs_of(_sample(parts), network), None
+    circuity = (sample.matched_m.sum() + 1) / (sample.straight_m.sum() + 1)
     for _ in range(_SMOOTHINGS):
         smoothing_spm = _trusted(fitted.paces()[0] if fitted else pieces.free_pace_spm, sample)
-        walks = map_in_threads(partial(Legs.smoothed, pace_spm=smoothing_spm), sample)
-        prior = fit_prior(np.vstack([each.likelihood for each in walks]))
-        distances_m = [
-            legs.distances_m(each.steps_m(prior), circuity)
-            for legs, each in zip(sample, walks, strict=True)
-        ]
-        spans = _spans(sample, distances_m, timezone)
+        walks = sample.smoothed(smoothing_spm)
+        prior = fit_prior(walks.likelihood)
+        distance_m = sample.distances_m(walks.steps_m(prior), circuity)
+        spans = _spans(sample, distance_m, timezone)
         length_m = spans.metres.sum(axis=1)
         moving = spans.take((length_m > SLACK_M) & (length_m < TOP_SPEED_MPS * spans.time_s))
         fitted = fitted or regression.start(pieces, moving)
@@ -91,19 +85,15 @@ def fit(network: Network, parts: Sequence[Part], timezone: str) -> TravelModel:
     level = _median(np.log(np.bincount(spans.trip, spans.time_s) / (expected_s + 1e-9)))
     pace_spm *= np.exp(level + _median(span_hour))
 
-    def measure(tracks: Tracks) -> tuple[Floats, np.ndarray]:
-        legs = legs_of(tracks, network)
+    def measure(batch: tuple[Tracks, Ints]) -> tuple[Floats, np.ndarray]:
+        legs = legs_of(gathered([batch]), network)
         distance_m = legs.distances_m(legs.smoothed(smoothing_spm).steps_m(prior), circuity)
         seconds = (legs.shares @ pace_spm) * [distance_m, legs.matched_m]
         return _trips(legs, distance_m, timezone), np.vstack([legs.along_m, seconds]).astype("f4")
 
-    measured = [
-        map_in_threads(lambda batch: measure(gathered([batch])), _batches(part.tracks))
-        for part in parts
-    ]
-    trips = Trips(*np.hstack([each for batches in measured for each, _ in batches]))
-    followed = Trips(*np.array(trips)[:, trips.legs > 0])
-    durations = np.log(followed.duration_s) - hour_shares(followed.hour) @ hour_effect
+    measured = [map_in_threads(measure, _batches(part.tracks)) for part in parts]
+    trips = Trips(*_trips(sample, distance_m, timezone))
+    durations = np.log(sample.trip_sums(sample.elapsed_s)) - hour_shares(trips.hour) @ hour_effect
     duration_sd = _median(np.abs(durations - _median(durations))) / special.ndtri(0.75)
     return TravelModel(
         network=network,
@@ -113,57 +103,45 @@ def fit(network: Network, parts: Sequence[Part], timezone: str) -> TravelModel:
         hour_effect=hour_effect - _median(span_hour),
         road_variance=_variance(np.log(moving.metres @ pace_spm / moving.metres.sum(axis=1))),
         hour_variance=_variance(span_hour),
-        noise_m=_median(followed.noise_m),
-        blur=_median(followed.noise_m / (followed.distance_m + 1)),
-        gap_s=_median(followed.duration_s / followed.legs),
-        set_duration=duration_sd**2 < fitted.variances.between,
-        followed=len(followed.legs),
+        noise_m=_median(trips.noise_m),
+        blur=_median(trips.blur),
+        gap_s=_median(sample.elapsed_s[sample.elapsed_s > 0]),
+        set_duration=duration_sd < np.sqrt(fitted.variances.between) / 2,
+        followed=sum(int((np.diff(part.tracks.starts) > 1).sum()) for part in parts),
         parts=parts,
-        trips=trips,
+        trips=Trips(*np.hstack([each for batches in measured for each, _ in batches])),
         legs=[np.hstack([each for _, each in batches]) for batches in measured],
     )
 
 
-def _trusted(pace_spm: Floats, sample: list[Legs]) -> Floats:
-    """Pull the paces of quiet roads to the mean, for the smoother.
+def _trusted(pace_spm: Floats, sample: Legs) -> Floats:
+    """Pull the paces of quiet roads to the median, for the smoother.
 
     A leg that is matched to a side street was more likely on a main one. If the smoother expected
     it to be slow it would shorten it, and the street would then seem slower still.
     """
-    pieces = np.concatenate([legs.shares.indices for legs in sample])
-    uses, log_pace = np.bincount(pieces, minlength=len(pace_spm)), np.log(pace_spm)
-    trust = np.minimum(uses / (QUIET * _median(uses[pieces]) + 1), 1)
-    return np.exp(trust * log_pace + (1 - trust) * _median(log_pace[pieces]))
+    driven, log_pace = sample.shares.indices, np.log(pace_spm)
+    uses = np.bincount(driven, minlength=len(pace_spm))
+    trust = np.minimum(uses / (QUIET * _median(uses[driven]) + 1), 1)
+    return np.exp(trust * log_pace + (1 - trust) * _median(log_pace[driven]))
 
 
-def _median(values: np.ndarray) -> float:
-    return float(np.median(values)) if len(values) else 0.0
-
-
-def _variance(values: Floats) -> float:
-    return float(values.var()) if len(values) else 0.0
-
-
-def _spans(sample: list[Legs], distances_m: list[Floats], timezone: str) -> Spans:
+def _spans(legs: Legs, distance_m: Floats, timezone: str) -> Spans:
     """Join legs into spans. A trip's first and last are left out, if that leaves any.
 
     Setting off and pulling up are slow, and the ends of a path are matched worst.
     """
-    time_s = np.concatenate([legs.tracks.fixes[:, TIME] for legs in sample])
-    elapsed_s = np.concatenate([legs.elapsed_s for legs in sample])
-    starts = starts_of(np.concatenate([np.diff(legs.tracks.starts) for legs in sample]))
-    leg = np.flatnonzero(elapsed_s)
-    trip = np.searchsorted(starts, leg, "right") - 1
-    period = (time_s[leg] - time_s[starts[trip]]) // SPAN_S
-    first = np.flatnonzero(np.diff(trip, prepend=-1) | (np.diff(period, prepend=-1) != 0))
+    time_s, leg = legs.tracks.fixes[:, TIME], np.flatnonzero(legs.elapsed_s)
+    trip = legs.trip[leg]
+    period = (time_s[leg] - time_s[legs.tracks.starts[trip]]) // SPAN_S
+    first = np.flatnonzero((np.diff(trip, prepend=-1) != 0) | (np.diff(period, prepend=-1) != 0))
     members = sparse.csr_array(
         (np.ones(len(leg)), leg, np.r_[first, len(leg)]), (len(first), len(time_s))
     )
-    shares = sparse.vstack([legs.shares for legs in sample], format="csr")
-    metres = members @ sparse.diags_array(np.concatenate(distances_m)) @ shares
+    metres = members @ sparse.diags_array(distance_m) @ legs.shares
     trip, hours = trip[first], hour_shares(hour_of_week(time_s[leg[first]], timezone))
     inner = (np.diff(trip, prepend=-1) == 0) & (np.diff(trip, append=-1) == 0)
-    spans = Spans(metres, hours, members @ elapsed_s, trip)
+    spans = Spans(metres, hours, members @ legs.elapsed_s, trip)
     return spans.take(inner | (np.bincount(trip)[trip] <= _END_SPANS))
 
 
@@ -171,12 +149,12 @@ def _trips(legs: Legs, distance_m: Floats, timezone: str) -> Floats:
     """Return the rows of `Trips`."""
     fixes = np.maximum(np.diff(legs.tracks.starts), 1)
     hour = hour_of_week(legs.trip_sums(legs.tracks.fixes[:, TIME]) / fixes, timezone)
-    totals = [legs.trip_sums(each) for each in (legs.elapsed_s, distance_m)]
-    return np.array([hour, fixes - 1, *totals, legs.trip_sums(legs.noise_m) / fixes])
+    noise_m = legs.trip_sums(legs.noise_m) / fixes
+    return np.array([hour, noise_m, noise_m / (legs.trip_sums(distance_m) + 1)])
 
 
-def _sample(parts: Sequence[Part]) -> list[Tracks]:
-    """Draw batches of trips by their ids, so that neither order nor partitions matter."""
+def _sample(parts: Sequence[Part]) -> Tracks:
+    """Draw trips by their ids, so that neither their order nor the partitions matter."""
     ids = (np.asarray(part.trip_ids).astype(str).astype(object) for part in parts)
     order = np.argsort(np.concatenate([*map(pd.util.hash_array, ids)]), kind="stable")
     counts = np.concatenate([np.diff(part.tracks.starts) for part in parts])
@@ -186,10 +164,17 @@ def _sample(parts: Sequence[Part]) -> list[Tracks]:
     shares = np.split(chosen, np.searchsorted(chosen, firsts[1:-1]))
     each = zip(parts, shares, firsts, strict=False)
     in_place = gathered([(part.tracks, trips - first) for part, trips, first in each])
-    shuffled = gathered([(in_place, np.searchsorted(chosen, order))])
-    return [gathered([batch]) for batch in _batches(shuffled)]
+    return gathered([(in_place, np.searchsorted(chosen, order))])
 
 
 def _batches(tracks: Tracks) -> list[tuple[Tracks, Ints]]:
     cuts = np.flatnonzero(np.diff(tracks.starts[:-1] // _BATCH_FIXES)) + 1
     return [(tracks, trips) for trips in np.split(np.arange(len(tracks.starts) - 1), cuts)]
+
+
+def _median(values: np.ndarray) -> float:
+    return float(np.median(values)) if len(values) else 0.0
+
+
+def _variance(values: Floats) -> float:
+    return float(values.var()) if len(values) else 0.0

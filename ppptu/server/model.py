@@ -23,13 +23,11 @@ class Part(NamedTuple):
 
 
 class Trips(NamedTuple):
-    """A value for each trip of a model, part after part. `hour` is of the week, half way along."""
+    """Each trip's `hour` of the week, its noise on one axis, and that over its distance."""
 
     hour: Floats
-    legs: Floats
-    duration_s: Floats
-    distance_m: Floats
     noise_m: Floats
+    blur: Floats
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -47,9 +45,9 @@ class TravelModel:
     road_variance, hour_variance : float
         How much the log of the expected pace varies among the trips' roads, and their hours.
     noise_m, blur, gap_s : float
-        The median trip's noise on one axis, that over its distance, and its time between fixes.
+        The medians of those two measures of `trips`, and of the time between fixes.
     set_duration : bool
-        Whether records vary less in duration than trips do in pace, so that a clock ends them.
+        Whether a clock ends the records: their durations vary under half as much as their paces.
     followed : int
         The number of trips with two fixes on the roads.
     legs : list of ndarray

@@ -82,7 +82,7 @@ class Judged:
         model, trip = self._model, self.route_model.passes.trip
         blur, gap_s = model.blur, model.gap_s
         if len(trip) >= ENOUGH_PASSES:  # A motorway's long trips can be followed when few can.
-            blur = np.median(model.trips.noise_m[trip] / model.trips.distance_m[trip])
+            blur = np.median(model.trips.blur[trip])
         if blur > _SWAMPED:
             return "{}: {}".format(*_CAUSES["noise"]), ()
         cause = _CAUSES[max(forecast.shared, key=forecast.shared.__getitem__)][1]

@@ -13,7 +13,7 @@ from ppptu.datasets.synthetic import parallel_roads
 from ppptu.device import perturb, thin
 from ppptu.evaluation import errors
 from ppptu.matching import match
-from ppptu.server import model_of
+from ppptu.server import fitting, model_of
 
 LEVELS = [0.2, 0.5, 0.8]
 
@@ -141,3 +141,49 @@ def test_a_halt_at_a_counts_and_one_at_b_does_not(road, released_of, halt_m, tru
     places_m = sorted([*range(-200, 2201, 200), *[halt_m] * 3])
     answer = estimate(released_of(*[[(x + nudge_m, 0) for x in places_m]] * 100), road)
     assert answer.distribution.quantile(0.5) == pytest.approx(true_s, rel=0.02)
+
+
+def test_a_maps_classes_tell_of_roads_that_nobody_drove(network_of, route_of, released_of):
+    # Fast and slow streets take turns, with one speed limit. The last two are never driven.
+    lines = [[(0, 100 * k), (1200, 100 * k)] for k in range(14)]
+    trips = [[(x, 100 * k) for x in range(0, 1201, 200)] for k in range(12)] * 5
+    released = released_of(*trips)
+    slow = released.y % 200 == 0
+    released = replace(released, time_s=released.x / np.where(slow, 5, 15))
+
+    def ratio(**columns):
+        network = network_of(*lines, **columns)
+        routes = (route_of(network, (0, y), (1200, y)) for y in (1200, 1300))
+        return np.divide(*(estimate(released, r).distribution.quantile(0.5) for r in routes))
+
+    assert ratio(highway=["residential", "primary"] * 7) == pytest.approx(3, rel=0.15)
+    assert ratio() == pytest.approx(1, rel=0.15)
+
+
+def test_trips_that_end_on_the_route_do_not_slow_it(road, released_of):
+    rng = np.random.default_rng(0)
+    through = [[(x, 0) for x in np.linspace(-200, 2200, 10)]] * 40
+    parking = [[(x, 0) for x in np.linspace(-200, 1500, n)] for n in rng.integers(15, 40, 60)]
+    answer = estimate(released_of(*through, *parking), road)
+    assert answer.left_out == {"drove too little of the route": 60}
+    assert answer.distribution.quantile(0.5) == pytest.approx(150, rel=0.05)
+
+
+@pytest.mark.parametrize("trip", [[], [(5, 0)], [(500, 0)] * 6, [(0, 0), (9, 0), (20, 0)]])
+def test_trips_that_never_move_are_refused(road, released_of, trip):
+    answer = estimate(released_of(*[trip] * 5 * bool(trip)), road)
+    assert answer.refusal.startswith("Too few trips")
+
+
+def test_paces_from_a_sample_still_use_every_pass(road, monkeypatch):
+    rng = np.random.default_rng(0)
+    paths = paths_through(road, 300, rng, within_m=300)
+    released = release(
+        drive(road.network, *paths, rng, stop_and_go=True).traces(rng, interval_s=15), 0.3
+    )
+    whole = estimate(released, road)
+    monkeypatch.setattr(fitting, "_MOST_FIXES", 1000)
+    monkeypatch.setattr(fitting, "_BATCH_FIXES", 300)
+    sampled = estimate(released, road)
+    assert sampled.k_eff == pytest.approx(whole.k_eff)
+    assert errors(sampled, whole)["error"] < 0.01
