@@ -163,7 +163,7 @@ def predict(
     progress: bool = True,
     **options: Any,
 ) -> pd.DataFrame:
-    """Predict one more trip's time on each of many routes, from one fit to all the released trips.
+    """Predict one more trip's time on each of many routes, from one fit to the released trips.
 
     `fixes`, `roads` and `options` are as for `estimate`; a folder of Parquet files is read in
     partitions, and matched on the Dask `scheduler` if there is one. `routes` is a file or

@@ -42,6 +42,7 @@ def read_roads(source: Any, **options: Any) -> gpd.GeoDataFrame:
 
     Where `oneway` is true, traffic runs only along the line. Lines run from node `u` to node `v`
     if the source has node ids, and `speed_mps` is there if it has speeds or classes.
+    A class of OpenStreetMap's is in `highway`, whichever column it came from.
     `attrs["dropped"]` counts the rows left out, by reason.
     """
     settings = RoadOptions.of(options)
@@ -165,6 +166,8 @@ def _tidy(table: pd.DataFrame, options: RoadOptions, label: str) -> gpd.GeoDataF
     roads = pd.DataFrame(table).drop(columns=spent, errors="ignore").assign(oneway=direction)
     if (speed_mps := tags.speeds_mps(table)) is not None:
         roads["speed_mps"] = speed_mps
+    if "highway" not in roads and (classes := tags.car_classes(table)).notna().any():
+        roads["highway"] = classes  # Where the estimator looks for it.
     if u is not None and v is not None:
         roads = roads.assign(u=u.array, v=v.array)
     result = _direct(roads[keep], lines[keep], oriented="oriented" in notes or osm)

@@ -31,7 +31,7 @@ from ppptu.server.smoother import fit_prior
 SPAN_S = 30.0
 # A road is quiet if it has under this share of the traffic on the roads where trips mostly are.
 QUIET = 0.3
-_END_SPANS = 2
+_END_SPANS = 2  # A trip's first and last.
 _SMOOTHINGS, _UPDATES = 2, 2
 # These bound the memory: the most fixes that the paces are learned from, and that one task holds.
 _MOST_FIXES, _BATCH_FIXES = 400_000, 30_000

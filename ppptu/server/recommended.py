@@ -20,9 +20,9 @@ _ROUGH = 0.1
 # Where the noise is this share of a trip's length, its path is a guess.
 _SWAMPED = 1 / 3
 _CAUSES = {
-    "trips": ("Too few trips", "few trips drove this route or roads like it. Release more."),
-    "fixes": ("Too few fixes", "the route is short beside the gaps between fixes. Release more."),
-    "noise": ("Too much noise", "the noise hides where trips went. Use a larger ε."),
+    "trips": "few trips drove this route or roads like it. Release more.",
+    "fixes": "the route is short beside the gaps between fixes. Release more.",
+    "noise": "the noise hides where trips went. Use a larger ε.",
 }
 
 
@@ -32,7 +32,19 @@ def recommended(
 ) -> Estimate:
     """Answer for any route from one model of all the trips, whose clock is that of `timezone`.
 
-    A `model` that is given was fitted elsewhere, and `release` then holds only some of its trips.
+    Parameters
+    ----------
+    release : Matches
+        The released trips, on the route's network.
+    route : Route
+    timezone : str
+    model : TravelModel, optional
+        One that was fitted elsewhere. `release` then holds only some of its trips.
+
+    Returns
+    -------
+    Estimate
+        The distribution and its intervals, or a `refusal`. docs/estimator.md gives the method.
     """
     fitted = model or model_of(release, timezone)
     weights, judged = np.zeros(len(release.trip_ids)), Judged(fitted, route)
@@ -84,8 +96,8 @@ class Judged:
         if len(trip) >= ENOUGH_PASSES:  # A motorway's long trips can be followed when few can.
             blur = np.median(model.trips.blur[trip])
         if blur > _SWAMPED:
-            return "{}: {}".format(*_CAUSES["noise"]), ()
-        cause = _CAUSES[max(forecast.shared, key=forecast.shared.__getitem__)][1]
+            return f"Too much noise: {_CAUSES['noise']}", ()
+        cause = _CAUSES[max(forecast.shared, key=forecast.shared.__getitem__)]
         cautions = {
             f"Only {self.share_on_data:.0%} of the route was driven by {_FEWEST_TRIPS} or more "
             "trips. The rest is judged from similar roads nearby.": self.share_on_data < 0.9,

@@ -12,15 +12,15 @@ Trip i takes Tᵢⱼ seconds over its span j, which runs for xᵢⱼₚ metres o
 `update` takes one round of penalised, iteratively reweighted least squares for b (Breslow and
 Clayton 1993), with Huber's weights and spans treated as independent. Each σ²ₖ moves towards its
 marginal-likelihood estimate by Schall's (1991) rule, and τ² and ω maximise a multivariate t
-likelihood (Pinheiro, Liu and Wu 2001). Models of this kind are due to Westgate et al. (2016) and
-Woodard et al. (2017).
+likelihood (Pinheiro, Liu and Wu 2001). For other travel-time models of this kind, see Westgate et
+al. (arXiv 1312.1873) and Elmasri et al. (arXiv 2004.11292).
 """
 
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import optimize, sparse, special
-from scipy.sparse.linalg import LinearOperator, cg
+from scipy.sparse.linalg import LinearOperator, gmres
 
 from ppptu._support.arrays import total_by
 from ppptu._support.types import Bools, Floats, Ints
@@ -32,7 +32,7 @@ PRIOR_SD, PRIOR_BETWEEN, PRIOR_WITHIN_S = 0.15, 0.01, 5.0
 _PRIOR_COUNT = 2
 # The degrees of freedom of the t law, whose long tails allow for parked and mismatched trips.
 T_DEGREES = 4
-_CG_STEPS = 25
+_STEPS = 25  # Of the linear solver.
 
 
 class Spans(NamedTuple):
@@ -125,21 +125,21 @@ def update(fit: Regression, spans: Spans) -> Regression:
     # Only the effects that some span has met can change.
     information = fit.design.T @ (jacobian.T @ weight)
     met = np.flatnonzero(information)
-    design, factor, prior = (
-        fit.design[:, met],
-        fit.factor[met],
-        fit.factor_variance[fit.factor[met]],
-    )
+    design, factor = fit.design[:, met], fit.factor[met]
+    prior = fit.factor_variance[factor]
 
     def score(values: Floats) -> Floats:
         return design.T @ (jacobian.T @ (weight * values))
 
+    scale = 1 / np.sqrt(information[met] + 1 / prior)  # A diagonal preconditioner.
+
+    def hessian(b: Floats) -> Floats:
+        return scale * (score(jacobian @ (design @ (scale * b))) + scale * b / prior)
+
     def solve(vector: Floats) -> Floats:
-        hessian = LinearOperator(
-            (len(met), len(met)), lambda b: score(jacobian @ (design @ b)) + b / prior, dtype=float
-        )
-        diagonal = sparse.diags_array(1 / (information[met] + 1 / prior))
-        return cg(hessian, vector, M=diagonal, maxiter=_CG_STEPS)[0]
+        # Conjugate gradients would magnify rounding, and so differ from processor to processor.
+        operator = LinearOperator((len(met), len(met)), hessian, dtype=float)
+        return scale * gmres(operator, scale * vector, rtol=1e-10, restart=_STEPS, maxiter=1)[0]
 
     effects = fit.effects.copy()
     effects[met] += solve(score(residual) - effects[met] / prior)
@@ -173,5 +173,5 @@ def fit_variances(residual: Floats, expected_s: Floats, trip: Ints) -> Variances
         penalty = _PRIOR_COUNT / 2 * ((logs - prior) ** 2).sum()
         return (log_determinant + misfit + penalty) / len(counts)
 
-    found = optimize.minimize(deviance, prior, bounds=[(-10, 0), (-7, 7)]).x
+    found = optimize.minimize(deviance, prior, jac="3-point", bounds=[(-10, 0), (-7, 7)]).x
     return Variances(*np.exp(found) * (special.stdtrit(T_DEGREES, 0.75) / special.ndtri(0.75)) ** 2)

@@ -9,6 +9,7 @@ from shapely import LineString
 
 from ppptu.errors import InputError
 from ppptu.readers import read_roads
+from ppptu.roads import Network
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -274,3 +275,12 @@ def test_wkt_under_any_name():
     with pytest.raises(InputError, match="--roads-geometry-column"):
         read_roads(table)
     assert read_roads(table, geometry_column="kerb").length[0] == 50
+
+
+@pytest.mark.parametrize("column", ["highway", "fclass", "HIGHWAY", "class"])
+def test_a_class_reaches_the_network_under_any_name(column):
+    lines = [LineString([(0, y), (500, y)]) for y in (0, 100, 200)]
+    table = gpd.GeoDataFrame({column: ["primary", "residential", "primary"]}, geometry=lines)
+    network = Network(read_roads(table.assign(oneway=True)))
+    first, second, third = network.road_class[network.segment_row.argsort()]
+    assert first == third != second

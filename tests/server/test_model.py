@@ -187,3 +187,11 @@ def test_paces_from_a_sample_still_use_every_pass(road, monkeypatch):
     sampled = estimate(released, road)
     assert sampled.k_eff == pytest.approx(whole.k_eff)
     assert errors(sampled, whole)["error"] < 0.01
+
+
+def test_rounding_is_not_magnified():
+    scenario = parallel_roads(roads=3, connect_every_m=400, seed=1)
+    network, released = ppptu.Network(scenario.roads), release(scenario.traces, np.inf)
+    nudged = replace(released, x=released.x * (1 + 1e-15))
+    first, second = (model_of(match(each, network)).pace_spm for each in (released, nudged))
+    assert second == pytest.approx(first, rel=1e-6)
