@@ -70,11 +70,11 @@ def ablation(cases: list[yardstick.Questions], epsilons: tuple[float, ...] = EPS
             matches = yardstick.released(questions, epsilon)
             for name, variant in _variants(matches).items():
                 with variant:
-                    found[name, epsilon, case] = 100 * np.array([*_errors(questions, matches)])
+                    found[name, epsilon, case] = 100 * pd.Series(_errors(questions, matches))
 
     def cell(name: str, epsilon: float) -> str:
         whole, less = (
-            pd.DataFrame([found[each, epsilon, case] for case in range(len(cases))]).T
+            pd.concat([found[each, epsilon, case] for case in range(len(cases))], axis="columns")
             for each in (WHOLE, name)
         )
         if name == WHOLE:
