@@ -9,6 +9,7 @@ import numpy as np
 
 from ppptu._support.compiling import compiled
 from ppptu._support.types import Floats, Ints
+from ppptu.server.smoother import fit_prior
 
 # Rows of (m²/s³ gained by the speed, m²/s by the position), from a straight line to no smoothing.
 _MODELS = np.array(
@@ -31,11 +32,7 @@ def smooth(
     noise_m = np.maximum(noise_m, 1e-3)
     aside_m2 = np.zeros(len(time_s)) if aside_m is None else aside_m**2
     likelihood = _likelihoods(starts, time_s, position_m, 3 * noise_m**2, _MODELS)
-    shares = np.full(len(_MODELS), 1 / len(_MODELS))
-    sample = likelihood[:: 1 + len(likelihood) // _FIT_TRIPS]
-    for _ in range(_FIT_ROUNDS):  # EM, with one imagined trip so that no share reaches zero.
-        shares = shares * ((1 / (sample @ shares)) @ sample) + 1 / len(_MODELS)
-        shares /= shares.sum()
+    shares = fit_prior(likelihood[:: 1 + len(likelihood) // _FIT_TRIPS], _FIT_ROUNDS)
     belief = likelihood * shares
     belief[belief < _NEGLIGIBLE * belief.max(axis=1, keepdims=True)] = 0
     belief /= belief.sum(axis=1, keepdims=True)

@@ -19,7 +19,7 @@ then shifts each draw by errors that all passes share. Their variances are:
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special, stats
+from scipy import special
 
 from ppptu._support.types import Bools, Floats
 from ppptu.matching import Route
@@ -94,7 +94,8 @@ class RouteModel:
         hour = (hour + self.expected_s / 7200) % len(HOURS)  # The hour is that of half way.
         apart = (self._hour - hour + 12) % 24 - 12
         alike = (self._hour >= WEEKEND_HOUR) == (hour >= WEEKEND_HOUR)
-        return self._near(alike * stats.norm.pdf(apart), self._effect(np.array([hour]))[0])
+        kernel = np.exp(-(apart**2) / 2) / np.sqrt(2 * np.pi)  # scipy.stats is slow to import.
+        return self._near(alike * kernel, self._effect(np.array([hour]))[0])
 
     def among(self, chosen: Bools) -> Forecast:
         """Answer for a trip at the times of the passes marked."""

@@ -71,10 +71,10 @@ def smooth(tracks: Tracks, relative_speed: Floats) -> Walks:
     return Walks(likelihood, square_m2, variance_m2, expand(np.diff(tracks.starts))[0])
 
 
-def fit_prior(likelihood: Floats) -> Floats:
-    """Return the share of trips at each (s, ρ), by EM. One made-up trip keeps all above zero."""
-    prior = np.full(len(SPEED_MPS), 1 / len(SPEED_MPS))
-    for _ in range(_EM_ROUNDS):
+def fit_prior(likelihood: Floats, rounds: int = _EM_ROUNDS) -> Floats:
+    """Return the share of trips under each model, by EM. One made-up trip keeps all above zero."""
+    prior = np.full(likelihood.shape[1], 1 / likelihood.shape[1])
+    for _ in range(rounds):
         trips = prior * (1 / (likelihood @ prior) @ likelihood) + 1 / len(prior)
         prior = trips / trips.sum()
     return prior
