@@ -7,7 +7,6 @@ same released fixes, so the standard errors are those of paired differences.
 """
 
 import sys
-from collections.abc import Iterator
 from contextlib import nullcontext
 from dataclasses import replace
 from typing import Any
@@ -18,13 +17,11 @@ import pandas as pd
 
 from benchmarks.report import table
 from ppptu.datasets.cities import Half
-from ppptu.evaluation import errors
 from ppptu.matching import Matches
 from ppptu.server import fitting, legs, passes, regression, smoother
-from ppptu.server.clock import hour_of_week
-from ppptu.server.forecast import RouteModel
 from ppptu.server.pieces import pieces_of
 from ppptu.study import yardstick
+from ppptu.study.bench import Run, run, scores
 
 EPSILONS = (np.inf, 0.3, 0.05, 0.02)
 WHOLE = "Nothing"
@@ -49,17 +46,11 @@ def _variants(matches: Matches) -> dict[str, Any]:
     }
 
 
-def _errors(questions: yardstick.Questions, matches: Matches) -> Iterator[float]:
-    zone, depart_s = questions.city.timezone, questions.depart_s
+def _errors(run: Run) -> pd.Series:
     pieces_of.cache_clear()
-    model = fitting.model_of(replace(matches), zone)
-    for number, (route, true_s) in enumerate(zip(questions.routes, questions.times_s, strict=True)):
-        asked = RouteModel(model, route)
-        if depart_s is None:
-            yield errors(asked.overall().distribution(), true_s)["error"]
-        else:
-            forecast = asked.at(hour_of_week(depart_s[[number]], zone)[0])
-            yield abs(forecast.quantiles_s((0.5,))[0] / true_s[0] - 1)
+    afresh = run._replace(matches=replace(run.matches))  # Or it would keep its fit.
+    table = scores(afresh, estimators=[("", "recommended")])
+    return 100 * table["error" if run.questions.depart_s is None else "median_error"]
 
 
 def ablation(cases: list[yardstick.Questions], epsilons: tuple[float, ...] = EPSILONS) -> str:
@@ -67,10 +58,10 @@ def ablation(cases: list[yardstick.Questions], epsilons: tuple[float, ...] = EPS
     found = {}
     for case, questions in enumerate(cases):
         for epsilon in epsilons:
-            matches = yardstick.released(questions, epsilon)
-            for name, variant in _variants(matches).items():
+            released = run(questions, epsilon, seed=1, max_records=10)
+            for name, variant in _variants(released.matches).items():
                 with variant:
-                    found[name, epsilon, case] = 100 * pd.Series(_errors(questions, matches))
+                    found[name, epsilon, case] = _errors(released)
 
     def cell(name: str, epsilon: float) -> str:
         whole, less = (

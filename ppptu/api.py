@@ -15,10 +15,11 @@ import pandas as pd
 from ppptu import readers, reports
 from ppptu.errors import InputError
 from ppptu.fixes import Release
-from ppptu.mechanisms import Mechanism
+from ppptu.mechanisms import is_function
 from ppptu.readers import overview
 
 if TYPE_CHECKING:
+    from ppptu.evaluation.rehearsal import AnyMechanism
     from ppptu.matching import Matches
     from ppptu.server import Estimate, Estimator
 
@@ -59,7 +60,7 @@ def sanitize(
     thinning: Literal["even", "random"] = "even",
     person_cap: float | None = None,
     seed: int | None = None,
-    mechanism: Mechanism | str | None = None,
+    mechanism: "AnyMechanism" = None,
     roads: Any = None,
     routes: Any = None,
     local_epsilon: float | None = None,
@@ -70,7 +71,8 @@ def sanitize(
     `traces` and `options` are as for `read_traces`. `epsilon` is each trip's budget, per metre; a
     trip that has its own gets the smaller. `person_cap` withholds a person's later trips once their
     total would pass it. A `seed` lets its holder undo the noise, and gives a `PrivacyWarning`.
-    The noise is that of `mechanism`, and by default the paper's.
+    The noise is that of `mechanism`, and by default the paper's. One that is a function does its
+    own thinning, and has no guarantee: its fixes have `noise_sd_m` in place of `epsilon`.
 
     Return points with a random `trip_id`, `time` and `epsilon` (that fix's share). Save them with
     `write_released`: `attrs["dropped"]` describes the true traces, and other writers may store it.
@@ -92,6 +94,16 @@ def sanitize(
         return report(true, listed, local_epsilon=local_epsilon, seed=seed).to_table()
     if not (roads is None and routes is None and local_epsilon is None):
         raise InputError(f"roads, routes and local_epsilon are only for {reports.NAME!r}.")
+    if is_function(mechanism):
+        from ppptu.device import budget, sanitizer
+        from ppptu.evaluation.rehearsal import release_of
+
+        true = sanitizer.validated(readers.read_traces(traces, **options))
+        if person_cap is not None or true.trip_epsilon is not None:
+            raise InputError("A function has no guarantee, so it cannot keep to a cap or a budget.")
+        rng, epsilon = sanitizer.generator(seed), budget.checked_epsilon(epsilon)
+        released = release_of(true, epsilon, mechanism, rng, max_records)[1]
+        return sanitizer.anonymous(released, rng).to_geodataframe()
     return release(
         readers.read_traces(traces, **options),
         epsilon=epsilon,
@@ -99,7 +111,7 @@ def sanitize(
         thinning=thinning,
         person_cap=person_cap,
         seed=seed,
-        mechanism=mechanism,
+        mechanism=mechanism,  # type: ignore[arg-type]
     ).to_geodataframe()
 
 
@@ -131,6 +143,7 @@ def estimate(
     *,
     method: "str | Estimator" = "recommended",
     step: Literal["euclidean", "route"] = "euclidean",
+    depart: Any = None,
     **options: Any,
 ) -> "Estimate":
     """Estimate the distribution of a route's travel time from released fixes.
@@ -140,17 +153,22 @@ def estimate(
     `route` is a `Route` on the `Network` given, or what `read_route` takes.
     `method` is the name of a built-in estimator, or any function of a release and a route that
     returns a `Distribution`. The "paper" method is Algorithm 1, which measures each `step` between
-    fixes in a straight line or along the route. If the data cannot support an answer, the result's
-    `refusal` says why.
+    fixes in a straight line or along the route. `depart` is a time of departure, by the clock of
+    `timezone` unless it has an offset. If the data cannot support an answer, the result's `refusal`
+    says why.
     """
     from ppptu import inputs, server
+    from ppptu.server.estimators import as_estimator, name_of, takes_depart
 
+    timezone, estimator = options.get("timezone") or "UTC", as_estimator(method)
+    if (depart := inputs.as_departure(depart, timezone)) and not takes_depart(estimator):
+        raise InputError(f"{name_of(estimator)} has no parameter `depart`. Leave depart out.")
     if not isinstance(fixes, Release):  # Read first, as preparing the roads takes longer.
         fixes = readers.read_release(fixes, **options)
     route = inputs.as_route(route, roads, fixes=fixes)
     release = fixes if isinstance(fixes, Release) else inputs.as_matches(fixes, route.network)
     return server.estimate_from(
-        release, route, method=method, step=step, timezone=options.get("timezone") or "UTC"
+        release, route, method=method, step=step, timezone=timezone, depart=depart
     )
 
 

@@ -14,7 +14,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ppptu._support.types import Bools, Floats, Ints
-from ppptu.mechanisms import PAPERS, Mechanism, PlanarLaplace
+from ppptu.mechanisms import PAPERS, DeclaredNoise, Mechanism, PlanarLaplace
 from ppptu.noise import Noise, describe
 
 _UNDATED_S = 1e8  # 1973, years before the first GPS fix.
@@ -39,8 +39,8 @@ class Fixes:
     dropped: dict[str, int] = field(default_factory=dict)
     columns: dict[str, str] = field(default_factory=dict)
 
-    # Field name -> column name, for the arrays with one value a fix and one value a trip.
-    _PER_FIX: ClassVar[dict[str, str]] = {}
+    # The further fields with one value a fix, and those with one a trip, with their columns.
+    _PER_FIX: ClassVar[tuple[str, ...]] = ()
     _PER_TRIP: ClassVar[dict[str, str]] = {}
 
     def __len__(self) -> int:
@@ -110,15 +110,14 @@ class Fixes:
             x_name: self.x,
             y_name: self.y,
         }
-        columns |= {column: getattr(self, name) for name, column in self._PER_FIX.items()}
         for name, column in self._PER_TRIP.items():
             if (values := getattr(self, name)) is not None:
                 columns[column] = np.repeat(values, self.counts)
-        table = pd.DataFrame(columns | self._constants())
+        table = pd.DataFrame(columns | self._noise_columns())
         table.attrs["dropped"] = dict(self.dropped)
         return table
 
-    def _constants(self) -> dict[str, Any]:
+    def _noise_columns(self) -> dict[str, Any]:
         return {}
 
     def to_geodataframe(self) -> gpd.GeoDataFrame:
@@ -159,14 +158,17 @@ class Release:
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Released(Fixes):
-    """Noisy positions. `epsilon` is each fix's share of the budget, per metre; inf is no noise."""
+    """Noisy positions. `epsilon` is each fix's share of the budget, per metre; inf is no noise.
+
+    Under `DeclaredNoise` it is no budget, but √3 / `noise_sd_m`, and tables hold the deviation.
+    """
 
     epsilon: Floats
     mechanism: Mechanism = PAPERS
     # Above 1 where someone has added noise of their own, to learn what the mechanism's does.
     widened: float = 1.0
 
-    _PER_FIX: ClassVar[dict[str, str]] = {"epsilon": "epsilon"}
+    _PER_FIX: ClassVar[tuple[str, ...]] = ("epsilon",)
 
     @cached_property
     def noise(self) -> Noise:
@@ -174,7 +176,9 @@ class Released(Fixes):
         noise = describe(self.mechanism, self.epsilon, np.repeat(self.counts, self.counts))
         return noise._replace(scale_m=self.widened * noise.scale_m)
 
-    def _constants(self) -> dict[str, Any]:
+    def _noise_columns(self) -> dict[str, Any]:
+        if isinstance(self.mechanism, DeclaredNoise):
+            return {"noise_sd_m": np.sqrt(self.noise.variance_m2).round(9)}
         if type(self.mechanism) is PlanarLaplace:
-            return {}
-        return {"mechanism": str(self.mechanism)}
+            return {"epsilon": self.epsilon}
+        return {"epsilon": self.epsilon, "mechanism": str(self.mechanism)}

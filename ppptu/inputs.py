@@ -8,6 +8,7 @@ from typing import Any
 
 import geopandas as gpd
 import numpy as np
+import pandas as pd
 import shapely
 
 from ppptu import readers
@@ -20,6 +21,7 @@ from ppptu.readers.columns import listing
 from ppptu.readers.motion import METRES_PER_DEGREE, centre
 from ppptu.readers.pairing import paired
 from ppptu.readers.prepared import read_network
+from ppptu.readers.route import departures
 from ppptu.roads import Network
 
 _SAMPLE, _ELSEWHERE_M = 10_000, 50_000
@@ -126,6 +128,16 @@ def as_matches(fixes: Any, roads: Any, **options: Any) -> Matches:
         raise InputError("The fixes are not matched yet, so their roads are needed too. Give both.")
     released = readers.read_released(fixes, **options)
     return match(released, as_network(roads))
+
+
+def as_departure(depart: Any, timezone: str) -> pd.Timestamp | None:
+    """Read one time of departure, as a list of routes does. It is local unless it has an offset."""
+    if depart is None:
+        return None
+    (time_s,), (fault,) = departures(pd.Series([str(depart)]), timezone)
+    if not np.isfinite(time_s):
+        raise InputError(fault or "depart is empty. Give a time such as 2024-03-14T08:30.")
+    return pd.Timestamp(round(time_s), unit="s", tz=timezone)
 
 
 def with_truth(traces: Any, fixes: Any, roads: Any) -> tuple[Traces, Matches]:

@@ -28,6 +28,7 @@ from ppptu._support.types import Floats, Ints
 from ppptu.errors import InputError
 
 _DAY_S = 86_400
+NO_GUARANTEE = "No guarantee has been stated for this release."
 _DEFINED: dict[str, type["Mechanism"]] = {}
 
 
@@ -45,6 +46,10 @@ class Mechanism(ABC):
         if name in _DEFINED and _DEFINED[name].__module__ == __name__ != cls.__module__:
             raise InputError(f"{cls.__name__} is built in, and files rely on that. Rename yours.")
         _DEFINED[name] = cls
+        # A promise was argued for one way of drawing, so another way does not inherit it.
+        redrawn = vars(cls).keys() & {"draw_m", "start_s", "elapsed_s"}
+        if redrawn and "guarantee" not in vars(cls):
+            cls.guarantee = Mechanism.guarantee  # type: ignore[method-assign]
 
     @abstractmethod
     def draw_m(self, epsilon: Floats, n: Ints, rng: Randomness) -> Floats:
@@ -61,9 +66,9 @@ class Mechanism(ABC):
     def log_likelihood(self, distance_m: Floats, epsilon: Floats, n: Ints) -> Floats:
         """Return the log of the density on the ground at that distance, give or take a constant."""
 
-    @abstractmethod
     def guarantee(self, epsilon: float) -> str:
-        """Say in a sentence what a trip with this budget is promised."""
+        """Say in a sentence what a trip with this budget is promised. By default, nothing."""
+        return NO_GUARANTEE
 
     @property
     def hides_clock(self) -> bool:
@@ -221,7 +226,22 @@ def _laplace(low: Floats, high: Floats, scale: float) -> Floats:
     )
 
 
-PAPERS = PlanarLaplace()
+class DeclaredNoise(PlanarLaplace):
+    """Noise that a user's function drew, of which only each fix's deviation is known.
+
+    It is taken to be planar Laplace noise of that deviation, whose long tails forgive other shapes.
+    """
+
+    def draw_m(self, epsilon: Floats, n: Ints, rng: Randomness) -> Floats:
+        raise InputError(f"{self} only describes fixes. Give the function that released them.")
+
+
+PAPERS, DECLARED = PlanarLaplace(), DeclaredNoise()
+
+
+def is_function(mechanism: Any) -> bool:
+    """Say whether a mechanism is a plain function from true traces to released fixes."""
+    return callable(mechanism) and not isinstance(mechanism, Mechanism | type)
 
 
 def as_mechanism(given: Any) -> Mechanism:

@@ -12,13 +12,16 @@ import pandas as pd
 
 from ppptu._support.types import Floats, Ints
 from ppptu.errors import InputError
-from ppptu.mechanisms import Mechanism
+from ppptu.mechanisms import DeclaredNoise, Mechanism
 
 STEPS_PER_SCALE = 8
 _DISTANCES = np.arange(24 * STEPS_PER_SCALE + 1) / STEPS_PER_SCALE
 # Stands in for an impossible distance, which GPS error could still produce.
 _HIGHEST_COST = 64.0
 _VARIANCE_TOLERANCE = 1.25
+# The deviation of a planar Laplace move's square over its mean, and how far chance reaches.
+_SQUARE_SPREAD, _STANDARD_ERRORS = 1.53, 4
+_FEWEST_TRIPS = 5
 
 
 class Noise(NamedTuple):
@@ -53,6 +56,8 @@ def describe(mechanism: Mechanism, share: Floats, n: Ints) -> Noise:
     exact = _DISTANCES[None]
     if not (noisy := np.isfinite(share)).any():
         return Noise(scale_m, shape, exact)
+    if isinstance(mechanism, DeclaredNoise):
+        return Noise(1 / share, shape, exact)
     # A trip's fixes are alike, and so are most trips: ask once for each budget and count.
     pairs = (share * n + 1j * n)[noisy]
     new = np.r_[True, pairs[1:] != pairs[:-1]]
@@ -80,6 +85,33 @@ def describe(mechanism: Mechanism, share: Floats, n: Ints) -> Noise:
         )
     scale_m[noisy], shape[noisy] = scales_m[kind, 0], 1 + row[kind]
     return Noise(scale_m, shape, np.vstack([exact, costs]))
+
+
+def check_drawn(name: str, moved_m: Floats, noise: Noise, starts: Ints) -> None:
+    """Warn if fixes moved further, or less far, than their `noise` declares.
+
+    The ends of trips, and the noisier fixes, are also checked apart, as a mean could hide them.
+    """
+    trip, row = np.repeat(np.arange(len(starts) - 1), np.diff(starts)), np.arange(len(moved_m))
+    # A square metre on each side allows for rounding, and for fixes that are declared exact.
+    drawn_m2, declared_m2 = moved_m**2 / 2 + 1, noise.variance_m2 + 1
+    first, last = row == starts[trip], row == starts[trip + 1] - 1
+    noisier = declared_m2 > np.median(declared_m2)
+    groups = {"all": row >= 0, "first": first, "last": last, "inner": ~(first | last)}
+    for group, chosen in (groups | {"noisier": noisier, "less noisy": ~noisier}).items():
+        if (trips := len(np.unique(trip[chosen]))) < _FEWEST_TRIPS:
+            continue
+        ratio = np.mean(drawn_m2[chosen] / declared_m2[chosen])
+        by_chance = _STANDARD_ERRORS * _SQUARE_SPREAD / np.sqrt(trips)
+        if abs(np.log(ratio)) > max(by_chance, 2 * np.log(_VARIANCE_TOLERANCE)):
+            drawn_m, declared_m = (np.sqrt(m2[chosen].mean() - 1) for m2 in (drawn_m2, declared_m2))
+            warnings.warn(
+                f"{name} declares noise of {declared_m:,.0f} m on each axis for {group} fixes, but "
+                f"drew {drawn_m:,.0f} m. Estimators and adversaries rely on what is declared. A "
+                "function can declare each fix's own noise, as noise_sd_m.",
+                stacklevel=3,
+            )
+            return
 
 
 def _moment(costs: Floats, power: int) -> Floats:

@@ -40,12 +40,15 @@ _WEEKDAYS, _GPS_ERROR_M = 5, 4.0
 
 @dataclass(frozen=True, eq=False)
 class City:
-    """Full traces and their roads. `timezone` is that of its clocks."""
+    """Full traces and their roads. `timezone` is that of its clocks.
+
+    For the yardstick, a city of your own may hold whatever `read_traces` and `read_roads` take.
+    """
 
     traces: Traces
     roads: gpd.GeoDataFrame
-    timezone: str
-    source: str
+    timezone: str = "UTC"
+    source: str = "your own trips"
     stand_in: bool = False
 
 

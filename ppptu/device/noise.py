@@ -12,7 +12,8 @@ from ppptu.device.budget import checked_epsilon, checked_trip_epsilon
 from ppptu.device.thinning import check_type, elapsed_s
 from ppptu.errors import InputError
 from ppptu.fixes import Released, Traces
-from ppptu.mechanisms import Mechanism, as_mechanism
+from ppptu.mechanisms import Mechanism, PlanarLaplace, WholeTrip, as_mechanism
+from ppptu.noise import check_drawn
 
 _EARTH = Geod(ellps="WGS84")
 _CELLS_PER_DEGREE = 1e6
@@ -54,7 +55,7 @@ def perturb(
         )
     move = _move_on_earth if traces.geographic else _move_on_plane
     x, y = move(traces.x, traces.y, *moves_m)
-    return Released(
+    released = Released(
         trip_ids=traces.trip_ids,
         starts=traces.starts,
         time_s=_times_s(traces, mechanism, draws),
@@ -65,6 +66,9 @@ def perturb(
         mechanism=mechanism,
         dropped=dict(traces.dropped),
     )
+    if type(getattr(mechanism, "noise", mechanism)) not in (PlanarLaplace, WholeTrip):
+        check_drawn(str(mechanism), ~exact * np.hypot(*moves_m), released.noise, traces.starts)
+    return released
 
 
 def _times_s(traces: Traces, mechanism: Mechanism, rng: Randomness) -> Floats:

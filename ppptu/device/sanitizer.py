@@ -64,6 +64,11 @@ def release(
         )
         warnings.warn(message, PrivacyWarning, stacklevel=2)
 
+    return anonymous(released, rng)
+
+
+def anonymous(released: Released, rng: np.random.Generator | None) -> Released:
+    """Give the trips random ids, and put them in the order of those."""
     ids = random_ids(released.n_trips, rng)
     return replace(released, trip_ids=ids).take_trips(np.argsort(ids))
 

@@ -17,7 +17,7 @@ from ppptu.evaluation.cpd import (
 from ppptu.evaluation.deviation import deviation_table, sample_deviation, simulate_distances
 from ppptu.evaluation.distance import average_distance, projected_m, snapping_bound_m
 from ppptu.evaluation.rehearsal import rehearse
-from ppptu.evaluation.truth import crps, errors, true_times_s
+from ppptu.evaluation.truth import accuracy, crps, errors, true_times_s
 from ppptu.evaluation.usefulness import (
     distance_delta,
     distance_epsilon,
@@ -29,6 +29,7 @@ from ppptu.evaluation.usefulness import (
 
 __all__ = [
     "ADVERSARIES",
+    "accuracy",
     "adversary_errors",
     "algorithm2",
     "average_distance",

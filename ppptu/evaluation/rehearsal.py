@@ -1,18 +1,31 @@
-"""Play both sides of the boundary: thin true traces, add noise, and match what comes out."""
+"""Play both sides of the boundary: release true traces, and match what comes out."""
 
-from typing import Literal
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, Literal
 
+import geopandas as gpd
 import numpy as np
+import pandas as pd
 
+from ppptu._support.types import Ints
 from ppptu.device import perturb, thin
 from ppptu.device.thinning import Thinning
 from ppptu.errors import InputError
-from ppptu.fixes import Traces
+from ppptu.evaluation.usefulness import distances_m
+from ppptu.fixes import Released, Traces
 from ppptu.matching import Matches, match, snap
-from ppptu.mechanisms import Mechanism
+from ppptu.mechanisms import Mechanism, is_function
+from ppptu.noise import check_drawn
+from ppptu.readers import read_released
+from ppptu.readers.pairing import paired
 from ppptu.roads import Network
+from ppptu.server.estimators import name_of
 
 Matcher = Literal["path", "nearest"]
+# From true traces, ε and a generator to released fixes with `trip_id`, `time` and `noise_sd_m`.
+ReleaseFunction = Callable[[gpd.GeoDataFrame, float, np.random.Generator], gpd.GeoDataFrame]
+AnyMechanism = Mechanism | ReleaseFunction | str | None
 
 
 def rehearse(
@@ -21,18 +34,91 @@ def rehearse(
     epsilon: float = np.inf,
     *,
     rng: np.random.Generator | None = None,
-    mechanism: Mechanism | None = None,
+    mechanism: AnyMechanism = None,
     max_records: int | None = None,
     thinning: Thinning = "even",
     matcher: Matcher = "path",
 ) -> tuple[Traces, Matches]:
     """Return the thinned true trips and, row for row, their released fixes as matched.
 
-    By default every fix is kept and there is no noise, which gives the true paths.
+    By default every fix is kept and there is no noise, which gives the true paths. A `mechanism`
+    that is a function does its own thinning.
     """
     if matcher not in ("path", "nearest"):
         raise InputError(f"matcher is {matcher!r}. Choose 'path' or 'nearest'.")
     most = max(len(traces), 1) if max_records is None else max_records
-    traces = thin(traces, max_records=most, thinning=thinning, rng=rng, mechanism=mechanism)
-    released = perturb(traces, epsilon=epsilon, rng=rng, mechanism=mechanism)
-    return traces, (match if matcher == "path" else snap)(released, network)
+    true, released = release_of(traces, epsilon, mechanism, rng, most, thinning)
+    return true, (match if matcher == "path" else snap)(released, network)
+
+
+def release_of(
+    traces: Traces,
+    epsilon: float,
+    mechanism: Any,
+    rng: np.random.Generator | None,
+    max_records: int,
+    thinning: Thinning = "even",
+) -> tuple[Traces, Released]:
+    """Return the true fix behind each released one, and those, under the true trips' ids."""
+    if is_function(mechanism):
+        return _by_function(mechanism, traces, epsilon, rng or np.random.default_rng())
+    true = thin(traces, max_records=max_records, thinning=thinning, rng=rng, mechanism=mechanism)
+    return true, perturb(true, epsilon=epsilon, rng=rng, mechanism=mechanism)
+
+
+def _by_function(
+    function: ReleaseFunction, traces: Traces, epsilon: float, rng: np.random.Generator
+) -> tuple[Traces, Released]:
+    name, table = name_of(function), function(traces.to_geodataframe(), epsilon, rng)
+    if not (isinstance(table, gpd.GeoDataFrame) and {"trip_id", "time", "noise_sd_m"} <= {*table}):
+        given = f"the columns {list(table)}" if hasattr(table, "columns") else "no table"
+        raise InputError(
+            f"{name} returned {given}. A mechanism returns a GeoDataFrame with trip_id, time and "
+            "noise_sd_m, the deviation of each fix's error along one axis."
+        )
+    if not pd.to_numeric(table["noise_sd_m"], errors="coerce").between(0, np.inf, "left").all():
+        raise InputError(f"noise_sd_m from {name} must be finite metres, 0 or more, for every fix.")
+    try:
+        released = read_released(table[["trip_id", "time", "noise_sd_m", table.geometry.name]])
+        if released.geographic != traces.geographic:
+            raise InputError("it gained or lost a CRS. Keep that of the traces, or use to_crs.")
+        if (rows := _rows_kept(traces, table, released)) is None:
+            true, released = paired(traces, released)
+        else:
+            kept: dict[str, Any] = {key: getattr(traces, key)[rows] for key in ("time_s", "x", "y")}
+            origin = traces.trip_index[rows[released.starts[:-1]]]
+            true = replace(traces.take_trips(origin), starts=released.starts, **kept)
+    except InputError as error:
+        raise InputError(f"The result of {name}: {error}") from error
+    check_drawn(
+        name,
+        distances_m(true, replace(true, x=released.x, y=released.y)),
+        released.noise,
+        true.starts,
+    )
+    withheld = {"not released": len(traces) - len(table)} if len(table) < len(traces) else {}
+    dropped = traces.dropped | withheld | released.dropped
+    return true, replace(released, trip_ids=true.trip_ids, dropped=dropped)
+
+
+def _rows_kept(traces: Traces, table: gpd.GeoDataFrame, released: Released) -> Ints | None:
+    """Return the true row behind each fix, if the table's index still tells it."""
+    rows, ids = table.index.to_numpy(), table["trip_id"].astype(str).to_numpy()
+    if (
+        rows.dtype.kind != "i"
+        or not table.index.is_unique
+        or rows.min() < 0
+        or rows.max() >= len(traces)
+    ):
+        return None
+    origin = pd.Series(traces.trip_index[rows])
+    # An index of 0, 1, 2, … may just have been reset.
+    unchanged = len(rows) == len(traces) and (ids == traces.trip_ids.astype(str)[origin]).all()
+    if (rows.max() < len(rows) and not unchanged) or origin.groupby(ids).nunique().max() > 1:
+        return None
+    row_of = pd.Series(rows, [ids, pd.to_datetime(table["time"], utc=True).dt.round("us")])
+    sent = released.to_table()
+    found = (
+        row_of.groupby(level=[0, 1]).first().reindex([sent["trip_id"].astype(str), sent["time"]])
+    )
+    return None if found.isna().any() else found.to_numpy(np.int64)

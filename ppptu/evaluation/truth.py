@@ -10,9 +10,12 @@ from ppptu.evaluation.rehearsal import rehearse
 from ppptu.inputs import as_route
 from ppptu.matching.timing import interpolated_times_s
 from ppptu.readers import read_traces
-from ppptu.server import Distribution
+from ppptu.server import Distribution, Estimate
+from ppptu.server.band import NO_BAND
 
 PERCENTILES = (50, 80, 95)
+# The probabilities at which intervals are tested.
+LEVELS = (0.2, 0.5, 0.8, 0.95)
 
 
 def true_times_s(traces: Any, route: Any, roads: Any = None) -> pd.Series:
@@ -51,6 +54,41 @@ def errors(estimate: Any, truth: Any) -> dict[str, float]:
     return {"error": error} | {
         f"p{p}": value for p, value in zip(PERCENTILES, relative, strict=True)
     }
+
+
+def accuracy(estimate: Estimate, truth: Any) -> dict[str, float]:
+    """Measure an estimate against true times in every usual way.
+
+    Parameters
+    ----------
+    estimate : Estimate
+    truth : Distribution, or list of seconds
+
+    Returns
+    -------
+    dict
+        Each is NaN after a refusal, and each error is a share.
+
+        - `error`: the Wasserstein-1 distance to the true times, over their mean
+        - `p50`, `p80`, `p95`: the signed errors of those percentiles
+        - `median_error`: the size of the first, which suits a single true time
+        - `crps`: see `crps`
+        - `within`: the share of true times from p10 to p90; and `p90_over_p10`
+        - `covered`: the share of the 90% intervals of p20, p50, p80 and p95 that hold the true
+          ones. It needs intervals, and more than one true time.
+    """
+    found, truth = as_distribution([] if estimate.refusal else estimate), as_distribution(truth)
+    scores, (low_s, high_s) = errors(found, truth), found.quantile([0.1, 0.9])
+    scores |= {"median_error": abs(scores["p50"]), "crps": crps(found, truth)}
+    scores |= {"within": np.nan, "p90_over_p10": high_s / low_s, "covered": np.nan}
+    if len(found) and len(truth):
+        inside = (low_s <= truth.times_s) & (truth.times_s <= high_s)
+        scores["within"] = np.average(inside, weights=truth.weights)
+    if len(found) and len(truth) > 1 and estimate.band is not NO_BAND:
+        weighted, (least_s, most_s) = np.ptp(truth.weights) > 0, estimate.band.quantile(LEVELS)
+        true_s = truth.quantile(LEVELS) if weighted else np.quantile(truth.times_s, LEVELS)
+        scores["covered"] = np.mean((least_s <= true_s) & (true_s <= most_s))
+    return scores
 
 
 def crps(estimate: Any, truth: Any) -> float:

@@ -75,7 +75,7 @@ def match_trips(
                     size = append_path(labels, source, target, path, size) + 1
                     path[size - 1] = chain[stop].link
                 on_path[stop], stop = size - 1, stop + 1
-            spare_m = 6 * (own[chain[first].fix, 3] + costs.gps_error_m)
+            spare_m = 6 * (own[:, 3].max() + costs.gps_error_m)
             low = _continue_straight(links, path, _SPARE_LINKS, -1, spare_m)
             high = _continue_straight(links, path, size - 1, 1, spare_m)
             begin_m = grown(begin_m, high + 2)

@@ -7,6 +7,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
+from scipy import sparse
 
 from ppptu._support.arrays import expand
 from ppptu._support.types import Bools, Floats, Ints
@@ -53,6 +54,19 @@ class Matches(Release):
             offset_m=self.offset_m[rows],
             along_m=self.along_m[rows],
             paths=self.paths.iloc[first[owner] + step].assign(trip=owner).reset_index(drop=True),
+        )
+
+    def link_metres(self) -> sparse.csr_array:
+        """Return the metres that each trip drove on each link, as a trips-by-links matrix."""
+        paths, shape = self.paths, (self.released.n_trips, len(self.network))
+        metres = (paths["to_m"] - paths["from_m"]).to_numpy()
+        return sparse.csr_array((metres, (paths["trip"], paths["link"])), shape)
+
+    def driven_s(self) -> Floats:
+        """Return the seconds that each trip's path took, from its first matched fix to its last."""
+        time_s, first = np.where(self.link >= 0, self.released.time_s, np.nan), self.released.starts
+        return np.nan_to_num(
+            np.fmax.reduceat(time_s, first[:-1]) - np.fmin.reduceat(time_s, first[:-1])
         )
 
     def position_m(self) -> tuple[Floats, Floats]:

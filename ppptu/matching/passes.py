@@ -71,7 +71,7 @@ def _continues(last: Floats, from_m: float, shift_m: float, fixes: Floats, line_
     gap_m, detour_m = from_m - last[TO], abs(shift_m - (last[LEAVE] - last[TO]))
     if detour_m < 1 and abs(gap_m) < 1:
         return True
-    slack_m = 2 * (SLACK_M + fixes[0, SCALE])
+    slack_m = 2 * (SLACK_M + fixes[:, SCALE].max())
     allowed_m = _DETOUR_SHARE * gap_m + slack_m
     for fix in range(len(fixes)):
         if last[LEAVE] < fixes[fix, ALONG] < from_m + shift_m:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from ppptu._support.arrays import total_by
 from ppptu._support.types import Floats, Ints
 from ppptu.errors import InputError
 from ppptu.matching.matches import Matches
@@ -74,6 +75,10 @@ class Route:
 
     def __repr__(self) -> str:
         return f"<Route: {self.length_m:,.0f} m on {len(self.links)} links>"
+
+    def link_metres(self) -> Floats:
+        """Return the metres driven on each link of the network: a row of `Matches.link_metres`."""
+        return total_by(self.links, self.to_m - self.from_m, len(self.network))
 
     def locate_m(self, link: Ints, offset_m: Floats) -> Floats:
         """Return the position on the route of each point of the network; NaN if it is off it."""

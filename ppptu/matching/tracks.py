@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -34,8 +35,17 @@ class Tracks(NamedTuple):
     drivers: np.ndarray
 
 
+_FLATTENED: WeakKeyDictionary[Matches, Tracks] = WeakKeyDictionary()
+
+
 def tracks_of(matches: Matches) -> Tracks:
-    """Flatten `matches`, leaving out the fixes that are on no path."""
+    """Flatten `matches`, once for all routes, leaving out the fixes that are on no path."""
+    if matches not in _FLATTENED:
+        _FLATTENED[matches] = _flattened(matches)
+    return _FLATTENED[matches]
+
+
+def _flattened(matches: Matches) -> Tracks:
     released, network, paths = matches.released, matches.network, matches.paths
     fix = np.flatnonzero(np.isfinite(matches.along_m))
     fixes = np.empty((len(fix), 5))

@@ -91,7 +91,8 @@ def decode(
         if best >= 0:
             last, lowest = states[best].fix, states[best].score
             dx_m, dy_m = x - fixes[last, 0], y - fixes[last, 1]
-            prices = step_prices(costs, dx_m, dy_m, fixes[fix, 2] - fixes[last, 2], noise_m)
+            elapsed_s, step_noise_m = fixes[fix, 2] - fixes[last, 2], (noise_m + fixes[last, 3]) / 2
+            prices = step_prices(costs, dx_m, dy_m, elapsed_s, step_noise_m)
             if lowest + costs.jump_cost < skipped:
                 jump, jump_from = lowest + costs.jump_cost, best
             jump += prices[3]

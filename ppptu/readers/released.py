@@ -37,9 +37,10 @@ _CSV_PACKERS: dict[str, Callable[[Any], Any]] = {
 def read_released(source: Any, **options: Any) -> Released:
     """Read what `ppptu sanitize` wrote: `trip_id, time, lon, lat` (or `x, y`) and `epsilon`.
 
-    A column `mechanism` names the noise; without one it is planar Laplace. `source` is a file, a
-    folder of parts, a (Geo)DataFrame, a movingpandas collection, or `Released`. The keywords are
-    those for reading fixes in docs/reference.md.
+    A column `mechanism` names the noise; without one it is planar Laplace. A column
+    `noise_sd_m` replaces both. `source` is a file, a folder of parts, a (Geo)DataFrame, a
+    movingpandas collection, or `Released`. The keywords are those for reading fixes in
+    docs/reference.md.
     """
     settings = FixOptions.of(options)
     if isinstance(source, Released):

@@ -107,7 +107,7 @@ def read_routes(source: Any, *, timezone: str | None = None, **options: Any) -> 
             shapely.force_2d(shapes), np.column_stack([found.x, found.y])
         )
     names, depart = (columns.named(table, name) for name in ("route_id", "depart"))
-    depart_s, faults = _departures(
+    depart_s, faults = departures(
         pd.Series("", table.index) if depart is None else depart, timezone
     )
     ids = np.arange(1, len(table) + 1) if names is None else names.to_numpy()
@@ -118,7 +118,7 @@ def read_routes(source: Any, *, timezone: str | None = None, **options: Any) -> 
     return routes
 
 
-def _departures(column: pd.Series, timezone: str | None) -> tuple[Floats, list[str]]:
+def departures(column: pd.Series, timezone: str | None) -> tuple[Floats, list[str]]:
     zone = ZoneInfo(FixOptions.of({"timezone": timezone}).timezone or "UTC")
     seconds, faults = np.full(len(column), np.nan), [""] * len(column)
     for row, text in enumerate(columns.text(column)):

@@ -15,7 +15,7 @@ from pandas.api.types import union_categoricals
 from ppptu._support.read_options import FixOptions, TraceOptions
 from ppptu._support.types import Bools, Floats, Ints
 from ppptu.errors import InputError
-from ppptu.mechanisms import PAPERS
+from ppptu.mechanisms import DECLARED, PAPERS
 from ppptu.readers import columns, dates, limits, positions, sources, unused
 from ppptu.readers.logs import Log, logs_in
 from ppptu.readers.times import read_times
@@ -186,8 +186,9 @@ def rows_of(log: Log, options: FixOptions) -> Rows:
         )
     rows.drop(rows["trip"].codes < 0, "no trip id")
     if released:
-        rows.drop(~(rows["epsilon"] > 0), "no positive epsilon")
         rows.mechanisms = _mechanisms(table, extras["epsilon"] > 0)
+        declared = rows.mechanisms == {str(DECLARED)}
+        rows.drop(~(rows["epsilon"] > 0), "no noise_sd_m" if declared else "no positive epsilon")
     return rows
 
 
@@ -244,6 +245,9 @@ def _look_at_the_rest(rows: Rows, log: Log, used: set[str], groups: Ints, *, deg
 def _epsilon(table: pd.DataFrame) -> dict[str, Floats]:
     if columns.named(table, "listed_route") is not None:
         raise InputError(NOT_FIXES)
+    if (column := columns.named(table, "noise_sd_m")) is not None:
+        with np.errstate(divide="ignore"):
+            return {"epsilon": np.sqrt(3) / (columns.numbers(column, small=True) + 0.0)}
     if (column := columns.find(table, "epsilon")) is None:
         raise columns.missing(
             table, "epsilon", "These are not released fixes: run `ppptu sanitize` on them first."
@@ -253,6 +257,8 @@ def _epsilon(table: pd.DataFrame) -> dict[str, Floats]:
 
 def _mechanisms(table: pd.DataFrame, usable: Bools) -> set[str]:
     """Return the names in the column `mechanism`. Where there is none, it is the paper's."""
+    if columns.named(table, "noise_sd_m") is not None:
+        return {str(DECLARED)}
     if (column := columns.named(table, "mechanism")) is None:
         return {str(PAPERS)}
     return {name or str(PAPERS) for name in columns.text(column[usable].drop_duplicates())}

@@ -1,11 +1,13 @@
 """The estimator seam: any function from a release and a route to a distribution."""
 
+import inspect
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ppptu.errors import InputError
 from ppptu.fixes import Release
@@ -43,6 +45,11 @@ def name_of(estimator: Any) -> str:
     return getattr(getattr(estimator, "func", estimator), "__name__", type(estimator).__name__)
 
 
+def takes_depart(estimator: Estimator) -> inspect.Parameter | None:
+    """Return the estimator's parameter for the time of departure, if it has one."""
+    return inspect.signature(estimator).parameters.get("depart")
+
+
 def estimate_from(
     release: Release,
     route: Route,
@@ -50,10 +57,12 @@ def estimate_from(
     method: str | Estimator = "recommended",
     step: Step = "euclidean",
     timezone: str = "UTC",
+    depart: pd.Timestamp | None = None,
 ) -> Estimate:
     """Apply an estimator, and make an `Estimate` of what it returns.
 
-    `step` is Algorithm 1's, and `timezone` the recommended one's.
+    `step` is Algorithm 1's, and `timezone` the recommended one's. The time of departure goes to
+    any estimator that has a parameter `depart`.
     """
     estimator = as_estimator(method)
     if isinstance(release, Reports) and estimator is recommended:
@@ -62,6 +71,10 @@ def estimate_from(
         estimator = partial(estimator, step=step)  # type: ignore[call-arg]
     elif estimator is recommended:
         estimator = partial(recommended, timezone=timezone)
+    if depart is not None and not (isinstance(release, Matches) and release.released.dated):
+        raise InputError("This release has no dated times, so it cannot answer for a departure.")
+    if (parameter := takes_depart(estimator)) and (depart or parameter.default is parameter.empty):
+        estimator = partial(estimator, depart=depart)  # type: ignore[call-arg]
     if not isinstance(release, Matches) and getattr(estimator, "func", estimator) in _BUILT_IN:
         raise InputError(f"{name_of(estimator)} needs released fixes. Give another method.")
     if isinstance(release, Matches) and release.network is not route.network:

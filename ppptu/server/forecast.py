@@ -23,7 +23,7 @@ from scipy import special
 
 from ppptu._support.types import Bools, Floats
 from ppptu.matching import Route
-from ppptu.server.band import DRAWS, Band
+from ppptu.server.band import DRAWS
 from ppptu.server.clock import HOURS, WEEKEND_HOUR
 from ppptu.server.deconvolution import PRIOR_PASSES, deconvolve
 from ppptu.server.distribution import Distribution
@@ -58,8 +58,8 @@ class Forecast(NamedTuple):
         """Return quantiles that are interpolated within the cells."""
         return np.interp(probabilities, np.r_[0, np.cumsum(self.mass)], self.edges_s)
 
-    def band(self) -> Band:
-        """Draw plausible versions of the distribution."""
+    def draws(self) -> tuple[Floats, Floats]:
+        """Draw plausible versions of the distribution, for a `Band`."""
         # By inverting fixed draws, so that the band too changes smoothly with the data.
         uniform = np.random.default_rng(0).random((DRAWS, len(self.mass)))
         masses = special.gammaincinv(np.maximum(self.passes * self.mass, 1e-9), uniform)
@@ -69,7 +69,7 @@ class Forecast(NamedTuple):
         )
         edges = np.log(self.edges_s)
         moved = [np.interp(edges - s, edges, row) for s, row in zip(shifts, levels, strict=True)]
-        return Band(self.edges_s, np.array(moved))
+        return self.edges_s, np.array(moved)
 
 
 class RouteModel:

@@ -8,6 +8,8 @@ from ppptu._support.threads import one_blas_thread
 from ppptu._support.types import Floats, Ints
 from ppptu.matching import Matches, Route
 from ppptu.server.answer import ENOUGH_PASSES, Answer, Estimate, trip_table
+from ppptu.server.band import Band
+from ppptu.server.clock import hour_of_week
 from ppptu.server.distribution import Distribution
 from ppptu.server.fitting import model_of
 from ppptu.server.forecast import Forecast, RouteModel
@@ -28,7 +30,12 @@ _CAUSES = {
 
 @one_blas_thread()
 def recommended(
-    release: Matches, route: Route, *, timezone: str = "UTC", model: TravelModel | None = None
+    release: Matches,
+    route: Route,
+    *,
+    timezone: str = "UTC",
+    model: TravelModel | None = None,
+    depart: pd.Timestamp | None = None,
 ) -> Estimate:
     """Answer for any route from one model of all the trips, whose clock is that of `timezone`.
 
@@ -40,6 +47,8 @@ def recommended(
     timezone : str
     model : TravelModel, optional
         One that was fitted elsewhere. `release` then holds only some of its trips.
+    depart : Timestamp, optional
+        When the trip sets out, with its time zone. By default, any hour when the route is driven.
 
     Returns
     -------
@@ -56,7 +65,11 @@ def recommended(
             ids = np.concatenate([part.trip_ids for part in model.parts])
             trip = pd.Index(release.trip_ids).get_indexer(ids[trip])
         weights = total_by(trip[trip >= 0], asked.passes.share[trip >= 0], len(weights))
-        answer = judged.answer(asked.overall(), weights.sum())
+        if depart is None:
+            forecast = asked.overall()
+        else:
+            forecast = asked.at(hour_of_week(np.array([depart.timestamp()]), fitted.timezone)[0])
+        answer = judged.answer(forecast, weights.sum())
 
         def for_trips(trips: Ints) -> Answer:
             return judged.answer(asked.among(np.isin(trip, trips)), weights[trips].sum())
@@ -114,12 +127,13 @@ class Judged:
         refusal, cautions = self.verdict(forecast, passes)
         distribution = forecast.distribution(max(passes, 1))
         return Answer(
-            distribution=distribution, band=forecast.band(), refusal=refusal, cautions=cautions
+            distribution=distribution, band=Band(forecast.draws), refusal=refusal, cautions=cautions
         )
 
 
 def _reasons(matches: Matches, route: Route, weights: Floats) -> np.ndarray:
-    released, paths = matches.released, matches.paths
+    released, on_route = matches.released, np.isfinite(route.begin_m)
+    paths = matches.paths[on_route[matches.paths["link"].to_numpy()]]
     reasons = np.full(released.n_trips, "did not drive on the route", object)
     begin_m = route.begin_m[paths["link"]]
     touches = (begin_m + paths["to_m"] > 0) & (begin_m + paths["from_m"] < route.length_m)

@@ -63,7 +63,7 @@ def route_time(release: Reports, route: Route) -> Estimate:
     moved = [
         np.interp(times_s * np.exp(s), times_s, row) for s, row in zip(shifts, levels, strict=True)
     ]
-    band = Band(times_s, np.array(moved))
+    band = Band(lambda: (times_s, np.array(moved)))
 
     without = optimize.minimize_scalar(
         lambda other: -counts @ np.log(likelihood[:, :2] @ [1 - other, other]), bounds=(0, 1)

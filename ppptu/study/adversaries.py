@@ -1,25 +1,26 @@
-"""The adversaries' errors on a scenario, as a cached sweep over ε."""
+"""The adversaries' errors on a scenario, at each ε."""
 
 from collections.abc import Iterable
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 import pandas as pd
 
-from ppptu.evaluation import rehearse
-from ppptu.evaluation.adversary import adversary_errors
+from ppptu.evaluation import adversary_errors, rehearse
 from ppptu.fixes import Traces
-from ppptu.matching.matches import Matches
+from ppptu.matching import Matches
+from ppptu.roads import Network
+from ppptu.study.bench import Questions, Run, bench, run
 from ppptu.study.scenarios import PreparedScenario
-from ppptu.study.sweep import rng_for, sweep
+from ppptu.study.sweep import rng_for
 
 
 def example(
     setting: PreparedScenario, epsilon: float, *, trips: int, max_records: int, seed: int
 ) -> tuple[Traces, Matches]:
     """Return the thinned true trips that `errors_by_epsilon` uses, and their matched release."""
-    traces, rng = _sample(setting, trips, seed), rng_for(seed, setting.name)
-    return rehearse(traces, setting.network, epsilon, rng=rng, max_records=max_records)
+    one = run(_sample(setting, trips, seed), epsilon, seed=seed, max_records=max_records)
+    return one.true, one.matches
 
 
 def errors_by_epsilon(
@@ -35,25 +36,23 @@ def errors_by_epsilon(
 
     A trip's true path is the one matched to its full trace, before thinning.
     """
-    options = {"trips": trips, "max_records": max_records, "seed": seed}
-    results = sweep(_errors, setting, epsilons, 1, radius_m=radius_m, **options)
+    sample, judge = _sample(setting, trips, seed), partial(_errors, radius_m=radius_m)
+    results = bench(sample, judge, epsilons, seed=seed, max_records=max_records)
     return pd.concat({epsilon: table for (epsilon, _), table in results.items()}, names=["epsilon"])
 
 
-def _errors(
-    setting: PreparedScenario, epsilon: float, _repeat: int, *, radius_m: float, **options: int
-) -> pd.DataFrame:
-    true_paths = _true_paths(setting, options["trips"], options["seed"])
-    traces, matches = example(setting, epsilon, **options)
-    return adversary_errors(traces, matches, radius_m=radius_m, true_paths=true_paths)
+def _errors(run: Run, *, radius_m: float) -> pd.DataFrame:
+    true_paths = _true_paths(run.questions.traces, run.questions.network)
+    return adversary_errors(run.true, run.matches, radius_m=radius_m, true_paths=true_paths)
 
 
-def _sample(setting: PreparedScenario, trips: int, seed: int) -> Traces:
+def _sample(setting: PreparedScenario, trips: int, seed: int) -> Questions:
     traces = setting.scenario.traces
     chosen = rng_for(seed, f"{setting.name} sample").permutation(traces.n_trips)[:trips]
-    return traces.take_trips(np.sort(chosen))
+    key, traces = f"{setting.key} {trips}", traces.take_trips(np.sort(chosen))
+    return Questions(key, None, traces, [setting.route], [], stream=setting.name)
 
 
 @lru_cache(maxsize=1)
-def _true_paths(setting: PreparedScenario, trips: int, seed: int) -> pd.DataFrame:
-    return rehearse(_sample(setting, trips, seed), setting.network)[1].paths
+def _true_paths(traces: Traces, network: Network) -> pd.DataFrame:
+    return rehearse(traces, network)[1].paths

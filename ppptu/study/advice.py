@@ -2,8 +2,9 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import partial
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,18 +16,18 @@ from ppptu._support.types import Bools, Floats, Ints
 from ppptu.datasets.simulate import drive, paths_through
 from ppptu.device import perturb
 from ppptu.errors import InputError
-from ppptu.evaluation import errors, rehearse
-from ppptu.evaluation.adversary import least_distance_m
+from ppptu.evaluation import accuracy, errors, rehearse
 from ppptu.fixes import Traces
 from ppptu.matching.matcher import positions_m
 from ppptu.matching.route import Route
 from ppptu.matching.timing import interpolated_times_s
 from ppptu.readers import read_traces
-from ppptu.server import Estimator, estimate_from
+from ppptu.server import Estimator
 from ppptu.server.answer import ENOUGH_PASSES
 from ppptu.server.distribution import Distribution
+from ppptu.study.bench import Questions, Run, adversary_m, bench
 from ppptu.study.scenarios import key_of
-from ppptu.study.sweep import rng_for, sweep
+from ppptu.study.sweep import rng_for
 
 _CONFIDENCE = 0.9
 _SIMULATED_TRIPS, _SIMULATED_INTERVAL_S = 4000, 10.0
@@ -89,8 +90,7 @@ class Recommendation:
         return f"With {trips}, no setting meets {goal}. {why}"
 
 
-@dataclass(frozen=True, eq=False)
-class _Traffic:
+class _Traffic(NamedTuple):
     """The trips to draw from. Each time in `times_s` is that of the trip listed in `timed`.
 
     Trips that are not `near` the route say little about it, and are left out to save time.
@@ -102,9 +102,37 @@ class _Traffic:
     times_s: Floats
     near: Bools
 
+
+@dataclass(frozen=True, eq=False)
+class _Resampled:
+    """Each repeat draws `trips` trips that drive the route, and others in proportion."""
+
+    traffic: _Traffic
+    trips: int
+
     @property
     def key(self) -> str:
-        return digests.of_content(key_of(self.traces, self.route), self.timed, self.times_s)
+        route, traces, timed, times_s, _ = self.traffic
+        return digests.of_content(key_of(traces, route), timed, times_s, self.trips)
+
+    def draw(self, seed: int, repeat: int) -> tuple[Questions, np.random.Generator]:
+        route, traces, _, times_s, _ = self.traffic
+        traces = traces.take_trips(np.concatenate(self._drawn(seed, repeat)))
+        questions = Questions("", None, traces, [route], [times_s], stream="choosing noise")
+        return questions.draw(seed, repeat)
+
+    def sampling_error(self, seed: int, repeat: int) -> float:
+        """Return the error of the drawn trips' exact times."""
+        _, traces, timed, times_s, _ = self.traffic
+        draws = np.bincount(self._drawn(seed, repeat)[0], minlength=traces.n_trips)[timed]
+        return errors(Distribution(times_s, draws), times_s)["error"]
+
+    def _drawn(self, seed: int, repeat: int) -> tuple[Ints, Ints]:
+        rng, drivers = rng_for(seed, "choosing trips", repeat), np.unique(self.traffic.timed)
+        others = np.setdiff1d(np.arange(self.traffic.traces.n_trips), drivers)
+        drawn = rng.choice(drivers, self.trips)
+        bystanders = rng.choice(others, round(self.trips * len(others) / len(drivers)))
+        return drawn, bystanders[self.traffic.near[bystanders]]
 
 
 def choose_epsilon(
@@ -142,8 +170,14 @@ def choose_epsilon(
     if traces is None and times_s is not None:
         raise InputError("times_s needs the traces that it belongs to. Give both, or neither.")
     traffic = _simulate(route, seed) if traces is None else _observe(route, traces, times_s)
-    options = {"trips": trips, "max_records": max_records, "method": method, "seed": seed}
-    runs = pd.concat(sweep(_rehearse, traffic, epsilons, repeats, **options).values())
+    source, judge = _Resampled(traffic, trips), partial(_errors, method=method, trips=trips)
+    runs = pd.DataFrame(
+        {"epsilon": epsilon, "max_records": most} | row
+        for most in max_records
+        for (epsilon, _), row in bench(
+            source, judge, epsilons, repeats, seed=seed, max_records=most
+        ).items()
+    )
     table = _judge(runs, goal)
     epsilon = fixes = None
     if len(passing := table[table["meets_goal"]]):
@@ -168,7 +202,7 @@ def choose_epsilon(
         table=table,
         goal=goal,
         trips=trips,
-        sampling_error=float(runs["sampling_error"].mean()),
+        sampling_error=float(np.mean([source.sampling_error(seed, r) for r in range(repeats)])),
         simulated=traces is None,
         cautions=tuple(text for text, applies in cautions.items() if applies),
     )
@@ -228,40 +262,11 @@ def _observe(route: Route, source: Any, times_s: pd.Series | None) -> _Traffic:
     return _Traffic(route, traces, timed, known_s, is_near)
 
 
-def _rehearse(
-    traffic: _Traffic,
-    epsilon: float,
-    repeat: int,
-    *,
-    trips: int,
-    max_records: list[int],
-    method: str | Estimator,
-    seed: int,
-) -> pd.DataFrame:
-    """Run one repeat. Every setting gets the same trips, so that they compare well."""
-    route, rng = traffic.route, rng_for(seed, "choosing trips", repeat)
-    drivers = np.unique(traffic.timed)
-    others = np.setdiff1d(np.arange(traffic.traces.n_trips), drivers)
-    drawn = rng.choice(drivers, trips)
-    bystanders = rng.choice(others, round(trips * len(others) / len(drivers)))
-    bystanders = bystanders[traffic.near[bystanders]]
-    traces = traffic.traces.take_trips(np.r_[drawn, bystanders])
-
-    truth = Distribution(traffic.times_s)
-    draws = np.bincount(drawn, minlength=traffic.traces.n_trips)[traffic.timed]
-    sampling_error = errors(Distribution(traffic.times_s, draws), truth)["error"]
-    rows: list[dict[str, Any]] = []
-    for fixes in max_records:
-        rng = rng_for(seed, "choosing noise", repeat)
-        true, matches = rehearse(traces, route.network, epsilon, rng=rng, max_records=fixes)
-        answer = estimate_from(matches, route, method=method)
-        error = np.nan if answer.refusal else errors(answer.distribution, truth)["error"]
-        rows.append({"epsilon": epsilon, "max_records": fixes, "error": error})
-        if repeat == 0:  # A mean over hundreds of fixes hardly varies between repeats.
-            watched = np.arange(min(trips, _ADVERSARY_TRIPS))
-            pair = true.take_trips(watched), matches.take_trips(watched)
-            rows[-1]["adversary_m"] = least_distance_m(*pair)
-    return pd.DataFrame(rows).assign(sampling_error=sampling_error)
+def _errors(run: Run, *, method: str | Estimator, trips: int) -> dict[str, float]:
+    # A mean over hundreds of fixes hardly varies between repeats, so one measures the adversary.
+    watched = np.arange(min(trips, _ADVERSARY_TRIPS) * (run.repeat == 0))
+    error = accuracy(next(run.estimates(method)), run.questions.times_s[0])["error"]
+    return {"error": error, "adversary_m": adversary_m(run, watched)}
 
 
 def _near(traces: Traces, route: Route) -> Bools:

@@ -1,7 +1,7 @@
 """One of the paper's experiments: its cached runs, and how they move with each open setting."""
 
 from collections.abc import Callable, Iterable, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from ppptu.fixes import Traces
 from ppptu.matching.matches import Matches
 from ppptu.mechanisms import as_mechanism
 from ppptu.server.algorithm1 import Step
+from ppptu.study.bench import bench, run
 from ppptu.study.scenarios import (
     EXPERIMENTS,
     PROCEDURE,
@@ -18,8 +19,7 @@ from ppptu.study.scenarios import (
     check_parameters,
     load_prepared,
 )
-from ppptu.study.sweep import sweep
-from ppptu.study.trial import Outcome, matched, trial
+from ppptu.study.trial import Outcome, Trials, outcome
 
 AS_RUN = "as run"
 
@@ -35,9 +35,10 @@ class Experiment:
     def __init__(self, name: str, /, **parameters: Any) -> None:
         check_parameters(name, parameters, shown=True)
         self.name, self.parameters = name, parameters
-        self._matching: dict[str, Any] = {k: parameters.get(k, v) for k, v in PROCEDURE.items()}
-        self._matching["mechanism"] = as_mechanism(self._matching["mechanism"])
-        self.step: Step = self._matching.pop("step")
+        how: dict[str, Any] = {k: parameters.get(k, v) for k, v in PROCEDURE.items()}
+        self.step: Step = how.pop("step")
+        self._thinned = how.pop("max_records"), how.pop("thinning"), how["matcher"]
+        self._procedure: dict[str, Any] = how | {"mechanism": as_mechanism(how["mechanism"])}
 
     @cached_property
     def setting(self) -> PreparedScenario:
@@ -64,8 +65,8 @@ class Experiment:
 
     def example(self, epsilon: float) -> tuple[Traces, Matches]:
         """Return the first repeat's thinned true trips, and their released fixes as matched."""
-        traces, _, noisy = matched(self.setting, epsilon, 0, **self._matching)
-        return traces, noisy
+        first = run(Trials(self.setting, *self._thinned), epsilon, **self._procedure)
+        return first.true, first.matches
 
     def outcomes(self, epsilons: Iterable[float]) -> dict[float, Outcome]:
         """Return the first repeat at each ε."""
@@ -74,8 +75,8 @@ class Experiment:
     def repeated(self, epsilons: Iterable[float], repeats: int) -> list[dict[float, Outcome]]:
         """Return each repeat at each ε."""
         runs: list[dict[float, Outcome]] = [{} for _ in range(repeats)]
-        for (epsilon, repeat), outcome in self._sweep(epsilons, repeats).items():
-            runs[repeat][epsilon] = outcome
+        for (epsilon, repeat), found in self._sweep(epsilons, repeats).items():
+            runs[repeat][epsilon] = found
         return runs
 
     def measures(self, epsilons: Iterable[float], repeats: int = 1) -> pd.DataFrame:
@@ -113,7 +114,8 @@ class Experiment:
         return pd.concat(tables, names=["change"]).droplevel("repeat")
 
     def _sweep(self, epsilons: Iterable[float], repeats: int) -> dict[tuple[float, int], Outcome]:
-        return sweep(trial, self.setting, epsilons, repeats, step=self.step, **self._matching)
+        trials, judge = Trials(self.setting, *self._thinned), partial(outcome, step=self.step)
+        return bench(trials, judge, epsilons, repeats, **self._procedure)
 
 
 def paper_experiments(parameters_of: Callable[[str], dict[str, Any]]) -> dict[int, Experiment]:

@@ -13,21 +13,32 @@ import shapely
 from ppptu._support.types import Floats
 from ppptu.datasets.simulate import drive, paths_through
 from ppptu.datasets.synthetic import parallel_roads
-from ppptu.evaluation import rehearse
+from ppptu.evaluation.truth import LEVELS
 from ppptu.fixes import Traces
 from ppptu.matching.route import Route
 from ppptu.roads.network import Network
-from ppptu.server.estimators import estimate_from
-from ppptu.study.sweep import rng_for, sweep
+from ppptu.study.bench import Questions, Run, bench
+from ppptu.study.sweep import rng_for
 
 Traffic = Literal["experiment 1", "steady street", "stop-and-go street"]
-_LEVELS = (0.2, 0.5, 0.8, 0.95)
 _POPULATION = 50_000
 
 
 @dataclass(frozen=True)
 class _Simulation:
-    key: Traffic
+    """Each repeat has new trips, and the truth is the population's quantiles."""
+
+    traffic: Traffic
+    trips: int
+
+    @property
+    def key(self) -> str:
+        return repr(self)
+
+    def draw(self, seed: int, repeat: int) -> tuple[Questions, np.random.Generator]:
+        rng = rng_for(seed, self.traffic, repeat)
+        route, traces, _ = _simulate(self.traffic, self.trips, rng)
+        return Questions("", None, traces, [route], [_population_quantiles_s(self.traffic)]), rng
 
 
 def coverage(
@@ -37,21 +48,17 @@ def coverage(
 
     Rows are ε. Columns are each quantile, and the CDF at that quantile's true time.
     """
-    results = sweep(_covered, _Simulation(traffic), epsilons, repeats, trips=trips, seed=seed)
+    simulation = _Simulation(traffic, trips)
+    results = bench(simulation, _covered, epsilons, repeats, seed=seed, max_records=10)
     return pd.DataFrame(results).T.groupby(level=0, sort=False).mean().rename_axis("epsilon")
 
 
-def _covered(
-    simulation: _Simulation, epsilon: float, repeat: int, *, trips: int, seed: int
-) -> pd.Series:
-    rng, true_s = rng_for(seed, simulation.key, repeat), _population_quantiles_s(simulation.key)
-    route, traces, _ = _simulate(simulation.key, trips, rng)
-    matches = rehearse(traces, route.network, epsilon, rng=rng, max_records=10)[1]
-    band = estimate_from(matches, route).band
-    pairs = {"quantile": (band.quantile(_LEVELS), true_s), "CDF": (band.cdf(true_s), _LEVELS)}
+def _covered(run: Run) -> pd.Series:
+    band, true_s = next(run.estimates("recommended")).band, run.questions.times_s[0]
+    pairs = {"quantile": (band.quantile(LEVELS), true_s), "CDF": (band.cdf(true_s), LEVELS)}
     return pd.concat(
         {
-            of: pd.Series((low <= true) & (true <= high), _LEVELS, float)
+            of: pd.Series((low <= true) & (true <= high), LEVELS, float)
             for of, ((low, high), true) in pairs.items()
         }
     )
@@ -59,7 +66,7 @@ def _covered(
 
 @lru_cache
 def _population_quantiles_s(traffic: Traffic) -> Floats:
-    return np.quantile(_simulate(traffic, _POPULATION, rng_for(0, "population"))[2], _LEVELS)
+    return np.quantile(_simulate(traffic, _POPULATION, rng_for(0, "population"))[2], LEVELS)
 
 
 def _simulate(

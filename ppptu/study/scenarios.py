@@ -8,6 +8,7 @@ from typing import Any
 from weakref import WeakValueDictionary
 
 import geopandas as gpd
+import numpy as np
 import pandas as pd
 import shapely
 
@@ -127,9 +128,10 @@ def network_of(roads: gpd.GeoDataFrame) -> Network:
 
 def key_of(traces: Traces, *routes: Route) -> str:
     """Digest some traces, and routes on one network, for the cache."""
-    links = routes[0].network.links if routes else ()
+    links = (*routes[0].network.links, routes[0].network.road_class) if routes else ()
     placed = (part for route in routes for part in (route.links, route.line_m.wkb_hex))
-    own = traces.starts, traces.time_s, traces.x, traces.y
+    own: tuple[Any, ...] = traces.starts, traces.time_s, traces.x, traces.y
+    own += tuple(np.asarray(ids).astype(str) for ids in (traces.trip_ids, traces.person_ids))
     return digests.of_content(*own, *links, *placed, routes and routes[0].network.plane.crs)
 
 
@@ -138,7 +140,7 @@ def _place(scenario: Scenario) -> str:
 
 
 def _digest(frame: gpd.GeoDataFrame) -> str:
-    used = frame.filter(["oneway", "u", "v", "speed_mps"])
+    used = frame.filter(["oneway", "u", "v", "speed_mps", "highway"])
     rows = [pd.util.hash_array(used[name].to_numpy()) for name in used]
     shapes = frame.geometry.to_numpy()
     drawn = shapely.get_type_id(shapes), *shapely.get_coordinates(shapes, return_index=True)

@@ -13,9 +13,9 @@ from ppptu.evaluation.distance import mean_distances
 from ppptu.evaluation.rehearsal import Matcher, rehearse
 from ppptu.fixes import Traces
 from ppptu.matching.matches import Matches
-from ppptu.mechanisms import Mechanism
 from ppptu.server.algorithm1 import Step, algorithm1
 from ppptu.server.distribution import Distribution
+from ppptu.study.bench import Questions, Run
 from ppptu.study.scenarios import PreparedScenario
 from ppptu.study.sweep import rng_for
 
@@ -37,43 +37,43 @@ class Outcome:
         return Distribution(self.times_s, self.weights if weighted else None)
 
 
-def matched(
-    setting: PreparedScenario,
-    epsilon: float,
-    repeat: int,
-    *,
-    seed: int,
-    max_records: int,
-    thinning: Thinning,
-    matcher: Matcher,
-    mechanism: Mechanism | None = None,
-) -> tuple[Traces, Matches, Matches]:
-    """Return one repeat's thinned trips, matched without noise and with it.
+@dataclass(frozen=True, eq=False)
+class Trials:
+    """The paper's repeats: a simulation has new trips each time, and a data set only new noise."""
 
-    As in the paper, each repeat of a simulation has new trips, and each repeat of a data set has
-    the same fixes under new noise.
-    """
-    draw = repeat if setting.redraw else 0
-    traces, exact = _noise_free(setting, draw, seed, max_records, thinning, matcher)
-    if np.isinf(epsilon):
-        return traces, exact, exact
-    how: dict[str, Any] = {"mechanism": mechanism, "matcher": matcher}
-    rng = rng_for(seed, setting.name, repeat)
-    return traces, exact, rehearse(traces, setting.network, epsilon, rng=rng, **how)[1]
+    setting: PreparedScenario
+    max_records: int
+    thinning: Thinning
+    matcher: Matcher
+
+    @property
+    def key(self) -> str:
+        return f"{self.setting.key} {self.max_records} {self.thinning} {self.matcher}"
+
+    def draw(self, seed: int, repeat: int) -> tuple["_Thinned", np.random.Generator]:
+        setting, how = self.setting, (self.max_records, self.thinning, self.matcher)
+        traces, exact = _noise_free(setting, repeat if setting.redraw else 0, seed, *how)
+        questions = _Thinned("", None, traces, [setting.route], [], exact=exact)
+        return questions, rng_for(seed, setting.name, repeat)
 
 
-def trial(
-    setting: PreparedScenario, epsilon: float, repeat: int, *, step: Step, **procedure: Any
-) -> Outcome:
-    """Run and measure one repeat of `matched`. This is the function that the experiments sweep."""
-    _, exact, noisy = matched(setting, epsilon, repeat, **procedure)
-    trips = algorithm1(noisy, setting.route, step=step)
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _Thinned(Questions):
+    """Trips that are thinned already, and the same fixes matched without noise."""
+
+    exact: Matches
+
+
+def outcome(run: Run, *, step: Step) -> Outcome:
+    """Judge one of the `Trials` as the paper does."""
+    assert isinstance(run.questions, _Thinned)
+    trips = algorithm1(run.matches, run.questions.routes[0], step=step)
     usable = trips["usable"].to_numpy()
     return Outcome(
         times_s=trips["travel_time_s"].to_numpy()[usable],
         weights=trips["weight"].to_numpy()[usable],
         left_out=dict(Counter(trips["reason"].to_numpy(object)[~usable]).most_common()),
-        average_distance=mean_distances(exact, noisy),
+        average_distance=mean_distances(run.questions.exact, run.matches),
     )
 
 

@@ -9,65 +9,66 @@ on one half can be tested on the other. There are two kinds of question:
   all its passes are the truth. This needs frequent fixes, which the taxis lack.
 """
 
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
-from functools import partial
-from pathlib import Path
+from collections.abc import Iterable
+from dataclasses import replace
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ppptu._support import cache, locations
-from ppptu._support.types import Floats
-from ppptu.datasets.cities import DATASETS, City, CityName, Half, day_of, load_city
-from ppptu.evaluation import crps, errors, rehearse
+from ppptu._support import digests
+from ppptu.datasets.cities import City, CityName, Half, day_of, load_city
+from ppptu.errors import InputError
+from ppptu.evaluation import rehearse
+from ppptu.evaluation.rehearsal import AnyMechanism
 from ppptu.fixes import Traces
+from ppptu.inputs import as_network
 from ppptu.matching import Matches, Route
 from ppptu.matching.matcher import TOP_SPEED_MPS
 from ppptu.matching.timing import interpolated_times_s
 from ppptu.matching.tracks import ALONG, TIME, Tracks, tracks_of
 from ppptu.matching.waypoints import Course
-from ppptu.mechanisms import Mechanism
+from ppptu.readers import read_traces
 from ppptu.roads import Network
-from ppptu.server import Distribution, algorithm1, model_of
-from ppptu.server.band import Band, bootstrap
-from ppptu.server.clock import hour_of_week
-from ppptu.server.recommended import Judged
-from ppptu.study.scenarios import network_of
-from ppptu.study.sweep import rng_for, sweep
+from ppptu.server.clock import local_time
+from ppptu.study.bench import Questions, run
+from ppptu.study.scenarios import key_of, network_of
+from ppptu.study.scoring import score
+from ppptu.study.sweep import rng_for
 
 _LATER_DAYS = 0.25
 _SHORTEST_M = 300.0
 _STRETCH_M = (500.0, 4000.0)
 _FEWEST_PASSES = 5
-_LEVELS = (0.2, 0.5, 0.8, 0.95)
+_RIVALS = {"Algorithm 1, weighted": "paper", "interpolation": "interpolation"}
 
 
-@dataclass(frozen=True, eq=False)
-class Questions:
-    """Trips to release, and routes to answer for, with the true times of each.
+def later_trips(
+    name: CityName | City, half: Half = "test", *, trips: int, routes: int, seed: int = 1
+) -> Questions:
+    """Draw trips of the earlier days to release, and routes from the last quarter of the days.
 
-    `depart_s` is when each route was driven, in Unix seconds, if that is part of the question.
+    Parameters
+    ----------
+    name : str or City
+        A name that `ppptu.datasets.load_city` takes, or `City(traces, roads, timezone)` for yours.
+    half : {"test", "tuning"}
+        Of a named city. Your own is used whole.
+    trips, routes : int
+        The most that are released, and asked about.
+    seed : int
+
+    Returns
+    -------
+    Questions
+        For `ppptu.score`. Each route has one true time, so judge it by `median_error`.
     """
-
-    key: str
-    city: City
-    traces: Traces
-    routes: list[Route]
-    times_s: list[Floats]
-    depart_s: Floats | None = None
-
-    @property
-    def network(self) -> Network:
-        return self.routes[0].network
-
-
-def later_trips(name: CityName, half: Half, *, trips: int, routes: int, seed: int = 1) -> Questions:
-    """Draw at most `trips` trips of the earlier days, and `routes` of the last quarter's."""
-    city, rng = load_city(name, half), rng_for(seed, f"later {name} {half}")
-    network, day = network_of(city.roads), day_of(city.traces, city.timezone)
+    city, network, rng = _prepared(name, half, "later", seed, trips=trips, routes=routes)
+    day = day_of(city.traces, city.timezone)
     later = day > (1 - _LATER_DAYS) * day.max()
+    if not later.any():
+        raise InputError("Later trips need two days or more. For one day, draw stretches.")
     earlier = city.traces.take_trips(np.sort(rng.permutation(np.flatnonzero(~later))[:trips]))
     asked = city.traces.take_trips(rng.permutation(np.flatnonzero(later))[: 2 * routes])
     tracks, found = tracks_of(rehearse(asked, network)[1]), []
@@ -78,16 +79,26 @@ def later_trips(name: CityName, half: Half, *, trips: int, routes: int, seed: in
             speeds_mps = np.diff(fixes[:, ALONG]) / np.diff(fixes[:, TIME])
             if speeds_mps.max() < TOP_SPEED_MPS:  # Or its clock is wrong.
                 found.append((route, np.array([end_s - start_s]), start_s))
-    paths, times_s, depart_s = map(list, zip(*found[:routes], strict=True))
-    key = _key("later", name, half, trips, routes, seed)
-    return Questions(key, city, earlier, paths, times_s, np.array(depart_s))
+    return _questions(city, earlier, found[:routes])
 
 
-def stretches(name: CityName, half: Half, *, routes: int, seed: int = 1) -> Questions:
-    """Draw `routes` stretches of 0.5 to 4 km that at least five trips drive from end to end."""
-    city, rng = load_city(name, half), rng_for(seed, f"stretches {name} {half}")
-    network = network_of(city.roads)
-    tracks, paths, times_s = tracks_of(rehearse(city.traces, network)[1]), list[Route](), []
+def stretches(
+    name: CityName | City, half: Half = "test", *, routes: int, seed: int = 1
+) -> Questions:
+    """Draw stretches of 0.5 to 4 km that at least five trips drive from end to end.
+
+    Parameters
+    ----------
+    name, half, routes, seed
+        As for `later_trips`.
+
+    Returns
+    -------
+    Questions
+        For `ppptu.score`. All the trips are released.
+    """
+    city, network, rng = _prepared(name, half, "stretches", seed, routes=routes)
+    tracks, found = tracks_of(rehearse(city.traces, network)[1]), []
     for trip in rng.integers(city.traces.n_trips, size=50 * routes):
         length_m = np.exp(rng.uniform(*np.log(_STRETCH_M)))
         fixes = tracks.fixes[tracks.starts[trip] : tracks.starts[trip + 1]]
@@ -96,11 +107,10 @@ def stretches(name: CityName, half: Half, *, routes: int, seed: int = 1) -> Ques
         if route and len(set(route.links)) == len(route.links):
             passes_s = interpolated_times_s(tracks, route).to_numpy()
             if len(passes_s) >= _FEWEST_PASSES:
-                paths.append(route)
-                times_s.append(passes_s)
-        if len(paths) == routes:
+                found.append((route, passes_s, np.nan))
+        if len(found) == routes:
             break
-    return Questions(_key("stretches", name, half, routes, seed), city, city.traces, paths, times_s)
+    return replace(_questions(city, city.traces, found), depart_s=None)
 
 
 def answers(
@@ -108,73 +118,55 @@ def answers(
     epsilons: Iterable[float],
     *,
     max_records: int = 10,
-    mechanism: Mechanism | None = None,
+    mechanism: AnyMechanism = None,
     rivals: bool = True,
     seed: int = 1,
 ) -> pd.DataFrame:
-    """Release the trips at each ε, and ask the recommended estimator and its two `rivals`.
+    """Do `ppptu.score` for the recommended estimator and its two `rivals`, with fewer columns.
 
-    Return a row for each `epsilon`, `route` and `estimator`, with the route's `length_m` and true
-    `passes`. The rest are NaN if it was not `answered`:
-
-    - `error`: the Wasserstein-1 error, or for a single true time that of the median; and `crps`
-    - `within`: the share of true times from p10 to p90; and `ratio`, which is p90 / p10
-    - `covered`: the share of the 90% intervals of p20, p50, p80 and p95 that hold the true ones
+    Here `answered` is the opposite of `refused`, and `ratio` is `p90_over_p10`. For a single true
+    time, `error` is the `median_error`.
     """
-    how = {"max_records": max_records, "mechanism": mechanism, "rivals": rivals, "seed": seed}
-    runs = sweep(_answers, questions, epsilons, 1, **how)
-    tables = {epsilon: table for (epsilon, _), table in runs.items()}
-    return pd.concat(tables, names=["epsilon", "row"]).droplevel("row").reset_index()
+    estimators = (_RIVALS if rivals else {}) | {"recommended": "recommended"}
+    how: dict[str, Any] = {"max_records": max_records, "adversary_trips": 0, "seed": seed}
+    table = score(questions, epsilons=epsilons, mechanisms=mechanism, estimators=estimators, **how)
+    table["error"] = table["error"].where(table["passes"] > 1, table["median_error"])
+    table = table.assign(answered=~table["refused"], ratio=table["p90_over_p10"])
+    about = ["epsilon", "route", "length_m", "passes", "estimator", "answered"]
+    return table[[*about, "error", "crps", "within", "ratio", "covered"]]
 
 
 def released(questions: Questions, epsilon: float, *, seed: int = 1, **options: Any) -> Matches:
     """Return the matched trips that `answers` uses, given its `max_records` and `mechanism`."""
-    how: dict[str, Any] = {"rng": rng_for(seed, "yardstick"), "max_records": 10} | options
-    return rehearse(questions.traces, questions.network, epsilon, **how)[1]
+    return run(questions, epsilon, seed=seed, **{"max_records": 10} | options).matches
 
 
-def _answers(
-    questions: Questions, epsilon: float, _repeat: int, *, rivals: bool, **options: Any
-) -> pd.DataFrame:
-    matches, zone, rows = released(questions, epsilon, **options), questions.city.timezone, []
-    model, tracks = model_of(matches, zone), tracks_of(matches)
-    hours = None if questions.depart_s is None else hour_of_week(questions.depart_s, zone)
-    for number, (route, true_s) in enumerate(zip(questions.routes, questions.times_s, strict=True)):
-        laws = _rivals(matches, tracks, route) if rivals else {}
-        found = {name: (law, partial(bootstrap, law)) for name, law in laws.items()}
-        found["recommended"] = Distribution([]), partial(bootstrap, Distribution([]))
-        if asked := (judged := Judged(model, route)).route_model:
-            forecast = asked.overall() if hours is None else asked.at(hours[number])
-            if not judged.verdict(forecast, asked.passes.share.sum())[0]:
-                found["recommended"] = forecast.distribution(), partial(forecast.band)
-        about = {"route": number, "length_m": route.length_m, "passes": len(true_s)}
-        rows += [
-            about | {"estimator": name} | _scored(*each, true_s) for name, each in found.items()
-        ]
-    return pd.DataFrame(rows)
+def _prepared(
+    name: CityName | City, half: Half, kind: str, seed: int, **counts: int
+) -> tuple[City, Network, np.random.Generator]:
+    for what, count in counts.items():
+        if not (isinstance(count, Integral) and count >= 1):
+            raise InputError(f"{what} is {count!r}. Give a whole number, 1 or more.")
+    if not isinstance(name, City):
+        city = load_city(name, half)
+        return city, network_of(city.roads), rng_for(seed, f"{kind} {name} {half}")
+    local_time(np.zeros(1), name.timezone)  # Refuses a zone that is unknown.
+    city = replace(name, traces=read_traces(name.traces, timezone=name.timezone))
+    return city, as_network(city.roads), rng_for(seed, kind)
 
 
-def _rivals(matches: Matches, tracks: Tracks, route: Route) -> dict[str, Distribution]:
-    # Only the trips with a fix on the route matter to Algorithm 1.
-    seen = matches.released.trip_index[np.isin(matches.link, route.links)]
-    trips = algorithm1(matches.take_trips(np.unique(seen)), route).query("usable")
-    return {
-        "Algorithm 1, weighted": Distribution(trips["travel_time_s"], trips["weight"]),
-        "interpolation": Distribution(interpolated_times_s(tracks, route)),
-    }
-
-
-def _scored(law: Distribution, band: Callable[[], Band], true_s: Floats) -> dict[str, Any]:
-    if not len(law):
-        return {"answered": False, "error": np.nan}
-    low_s, median_s, high_s = law.quantile([0.1, 0.5, 0.9])
-    scores = {"answered": True, "error": abs(median_s / true_s[0] - 1), "crps": crps(law, true_s)}
-    scores |= {"within": np.mean((low_s <= true_s) & (true_s <= high_s)), "ratio": high_s / low_s}
-    if len(true_s) > 1:
-        (least_s, most_s), wanted_s = band().quantile(_LEVELS), np.quantile(true_s, _LEVELS)
-        scores["covered"] = np.mean((least_s <= wanted_s) & (wanted_s <= most_s))
-        scores["error"] = errors(law, true_s)["error"]
-    return scores
+def _questions(city: City, traces: Traces, found: list[Any]) -> Questions:
+    if not found:
+        raise InputError(
+            f"No route could be drawn. A later trip needs {_SHORTEST_M:.0f} m on the roads, and a "
+            f"stretch needs {_FEWEST_PASSES} trips. Check that the traces lie on these roads."
+        )
+    routes, times_s, depart_s = map(list, zip(*found, strict=True))
+    key = digests.of_content(
+        key_of(traces, *routes), *times_s, depart_s, city.timezone, "yardstick"
+    )
+    asked = routes, times_s, np.array(depart_s)
+    return Questions(key, city, traces, *asked, timezone=city.timezone, stream="yardstick")
 
 
 def _piece(
@@ -192,10 +184,3 @@ def _piece(
     offsets_m = offsets_m.clip(0, network.links.length_m[links[[0, -1]]])
     route = Route.along(network, Course(links, *offsets_m)) if joined else None
     return route if route and abs(route.length_m - (end_m - start_m)) < 50 else None
-
-
-def _key(kind: str, name: str, *settings: object) -> str:
-    files: list[Path] = sorted((locations.project_dir() / "data/sumo-cities").glob("*.parquet"))
-    if name in DATASETS:
-        files = locations.input_files(DATASETS[name], locations.data_dir())
-    return cache.fingerprint([kind, name, settings, files])

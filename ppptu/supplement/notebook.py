@@ -32,6 +32,7 @@ class Notebook:
         self.quick = quick
         self.stand_in: str | None = None
         self._run = parameters.current_run()
+        self._parameters: dict[str, Any] = {}
         self._named: set[tuple[str, str]] = set()
         if data_dir is not None:
             os.environ["PPPTU_DATA"] = str(data_dir)
@@ -50,6 +51,8 @@ class Notebook:
         lent = parameters.check_in_place(scope, borrows=borrows)
         notebook = cls(**{name: scope[name] for name in parameters.RUN_PARAMETERS})
         notebook._run = replace(notebook._run, overrides=notebook._run.overrides | lent)
+        own = {name: scope[name] for name in parameters.types_in(scope)}
+        notebook._parameters = own | lent
         return notebook
 
     def say(self, *sentences: str) -> None:
@@ -99,7 +102,7 @@ class Notebook:
         paper: str = "",
         show: bool = True,
     ) -> None:
-        """Show a table rounded, and save `name`.csv (unrounded) and `name`.tex.
+        """Show a table rounded, and save `name`.csv (unrounded), `name`.tidy.csv and `name`.tex.
 
         `decimals` is a number of digits or a format such as ".1%", for all columns or by column;
         the default is four significant digits. An index of labels becomes the first columns.
@@ -111,10 +114,13 @@ class Notebook:
         label = self._label(stand_in)
         caption = f"{caption} ({label})".strip() if label else caption
         if self.out_dir is not None:
-            flat = tables.flatten(frame)
-            if label:
-                flat.insert(flat.shape[1], "data_source", label, allow_duplicates=True)
-            write_csv(flat, self.out_dir / f"{name}.csv")
+            for ending, flat in {
+                "csv": tables.flatten(frame),
+                "tidy.csv": self._tidy(frame),
+            }.items():
+                if label:
+                    flat.insert(flat.shape[1], "data_source", label, allow_duplicates=True)
+                write_csv(flat, self.out_dir / f"{name}.{ending}")
             write_text(self.out_dir / f"{name}.tex", latex.to_latex(cells, caption))
         if not show:
             return
@@ -134,6 +140,15 @@ class Notebook:
         if self.out_dir and parameters.RUN_VARIABLE in os.environ:  # For the run's manifest.
             write_text(self.out_dir / f".{catalogue.find(name)}.borrowed", json.dumps(values))
         return values
+
+    def _tidy(self, table: pd.DataFrame) -> pd.DataFrame:
+        """Return a table with ε and the parameters as columns, so that runs can be joined."""
+        given = {k: v for k, v in self._parameters.items() if k not in ("data_dir", "out_dir")}
+        beside = {
+            f"param_{name}": value if np.isscalar(value) else json.dumps(value, default=str)
+            for name, value in given.items()
+        }
+        return tables.tidy(table, given.get("epsilons", ())).assign(**beside)
 
     def _claim(self, kind: str, name: str) -> None:
         if not re.fullmatch(r"\w[\w.-]*", name, re.ASCII):

@@ -146,8 +146,7 @@ def check_in_place(scope: dict[str, Any], *, borrows: bool) -> dict[str, Any]:
 
     Return those that were set but belong to the notebooks that it `borrows` from.
     """
-    # From Python 3.14, annotations are evaluated on request.
-    types = dict(scope.get("__annotations__") or scope.get("__annotate__", lambda _: {})(1))
+    types = types_in(scope)
     if not types.keys() >= set(RUN_PARAMETERS):
         raise InputError(f"Run the parameters cell first. It declares {', '.join(RUN_PARAMETERS)}.")
     if isinstance(scope["quick"], dict):  # papermill has passed on a file's `quick` block.
@@ -162,6 +161,12 @@ def check_in_place(scope: dict[str, Any], *, borrows: bool) -> dict[str, Any]:
     folders = Path.cwd(), locations.project_dir() / "params"
     scope |= _checked(_typed(given, types), types, "Parameters", *folders)
     return lent
+
+
+def types_in(scope: dict[str, Any]) -> dict[str, Any]:
+    """Return the parameters that a running notebook has declared, with their types."""
+    # From Python 3.14, annotations are evaluated on request.
+    return dict(scope.get("__annotations__") or scope.get("__annotate__", lambda _: {})(1))
 
 
 def _assigned(history: list[str]) -> list[str]:

@@ -3,7 +3,7 @@
 import html
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -23,6 +23,38 @@ def flatten(table: pd.DataFrame) -> pd.DataFrame:
         return flat.reset_index(drop=True)
     names = ["" if name is None else str(name) for name in table.index.names]
     return flat.reset_index(names=names, allow_duplicates=True)
+
+
+def tidy(table: pd.DataFrame, epsilons: Iterable[float] = ()) -> pd.DataFrame:
+    """Flatten `table`, with ε as the number in a first column, `epsilon`, wherever it stood.
+
+    A heading that held only ε becomes `value`. Labels round ε, so those of `epsilons` are restored.
+    """
+    exact = {f"ε = {epsilon:g}": epsilon for epsilon in epsilons} | {"no noise": math.inf}
+
+    def epsilon_of(label: Any) -> float | None:
+        found = re.fullmatch(r"ε = (\d[\d.e+-]*)", str(label))
+        return exact.get(str(label), found and float(found[1]))  # type: ignore[arg-type]
+
+    headings: dict[float | None, dict[int, str]] = {}
+    for position, column in enumerate(table.columns):
+        levels = column if isinstance(column, tuple) else (column,)
+        epsilon = next(filter(None, map(epsilon_of, levels)), None)
+        rest = tuple(level for level in levels if not epsilon_of(level))
+        headings.setdefault(epsilon, {})[position] = _heading(rest) or "value"
+    shared = headings.pop(None, {})
+    parts = []
+    for epsilon, own in headings.items() or [(None, {})]:
+        flat = flatten(table.iloc[:, [*shared, *own]].set_axis([*(shared | own).values()], axis=1))
+        for name, labels in flat.items() if epsilon is None else ():
+            values = labels.map(epsilon_of)
+            if name in ("epsilon", "ε") or (len(values) and values.notna().all()):
+                epsilon = values.fillna(pd.to_numeric(labels, errors="coerce")).astype(float)
+                flat = flat.drop(columns=name)
+                break
+        flat.insert(0, "epsilon", np.nan if epsilon is None else epsilon, allow_duplicates=True)
+        parts.append(flat.rename(columns={"": "row"}))
+    return pd.concat(parts, ignore_index=True)
 
 
 def _heading(column: Any) -> str:

@@ -7,11 +7,10 @@ from ppptu import datasets
 from ppptu.errors import InputError
 from ppptu.evaluation.distance import projected_m, snapping_bound_m
 from ppptu.study import decoys, summaries
+from ppptu.study.bench import run
 from ppptu.study.experiment import AS_RUN, Experiment, cdf_gap
 from ppptu.study.scenarios import load_prepared
-from ppptu.study.trial import Outcome, matched
-
-MATCHING = {"seed": 1, "max_records": 10, "thinning": "random", "matcher": "path"}
+from ppptu.study.trial import Outcome, Trials
 
 
 def outcome(times_s, weights, **left_out):
@@ -43,7 +42,8 @@ def test_snapping_keeps_within_its_bound_in_a_straight_line_but_not_along_the_ne
 def test_a_simulation_has_new_trips_in_each_repeat_and_a_data_set_only_new_noise(tmp_path):
     for name, same in (("01_one_road", False), ("03_creteil", True)):
         setting = load_prepared(name, {"trips": 20}, data_dir=tmp_path)
-        (a, _, a_noisy), (b, _, b_noisy) = (matched(setting, 0.3, r, **MATCHING) for r in (1, 2))
+        trials = Trials(setting, 10, "random", "path")
+        (a, a_noisy), (b, b_noisy) = (run(trials, 0.3, r, seed=1)[1:3] for r in (1, 2))
         assert np.array_equal(a.x, b.x) == same
         assert not np.allclose(a_noisy.released.x - a.x, b_noisy.released.x - b.x, atol=1)
 
