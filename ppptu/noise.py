@@ -19,6 +19,8 @@ _DISTANCES = np.arange(24 * STEPS_PER_SCALE + 1) / STEPS_PER_SCALE
 # Stands in for an impossible distance, which GPS error could still produce.
 _HIGHEST_COST = 64.0
 _VARIANCE_TOLERANCE = 1.25
+# Of a deviation. Rounding errs alike wherever trips start alike, so this cannot be tight.
+_DRAWN_TOLERANCE = 1.5
 # The deviation of a planar Laplace move's square over its mean, and how far chance reaches.
 _SQUARE_SPREAD, _STANDARD_ERRORS = 1.53, 4
 _FEWEST_TRIPS = 5
@@ -103,7 +105,7 @@ def check_drawn(name: str, moved_m: Floats, noise: Noise, starts: Ints) -> None:
             continue
         ratio = np.mean(drawn_m2[chosen] / declared_m2[chosen])
         by_chance = _STANDARD_ERRORS * _SQUARE_SPREAD / np.sqrt(trips)
-        if abs(np.log(ratio)) > max(by_chance, 2 * np.log(_VARIANCE_TOLERANCE)):
+        if abs(np.log(ratio)) > max(by_chance, 2 * np.log(_DRAWN_TOLERANCE)):
             drawn_m, declared_m = (np.sqrt(m2[chosen].mean() - 1) for m2 in (drawn_m2, declared_m2))
             warnings.warn(
                 f"{name} declares noise of {declared_m:,.0f} m on each axis for {group} fixes, but "

@@ -84,11 +84,13 @@ def test_the_result_files_are_listed_with_their_version():
 
 @pytest.mark.skipif(not shutil.which("sh"), reason="the tutorial's commands need a POSIX shell")
 def test_the_tutorial_works_as_typed(tmp_path):
-    (tmp_path / "data").symlink_to(project_dir() / "data")
-    script = 'ppptu() { "$0" -m ppptu "$@"; }\n' + "".join(blocks("sh"))
+    for folder in ("data", "notebooks", "params"):
+        (tmp_path / folder).symlink_to(project_dir() / folder)
+    script = "".join(f'{name}() {{ "$0" -m {name} "$@"; }}\n' for name in ("ppptu", "papermill"))
+    script += "".join(blocks("sh"))
     for command in (
         ["sh", "-ec", script, sys.executable],
-        [sys.executable, "-c", *blocks("python")],
+        [sys.executable, "-c", "".join(blocks("python"))],
     ):
         done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
         assert done.returncode == 0, done.stderr

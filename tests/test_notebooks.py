@@ -13,6 +13,7 @@ from itertools import pairwise
 from math import inf
 
 import nbformat
+import pandas as pd
 import pytest
 from nbformat.v4 import new_code_cell, new_notebook, new_output
 from papermill import inspect_notebook
@@ -145,7 +146,12 @@ def test_it_runs_under_papermill_with_its_quick_settings_and_no_data(stem, paper
     done = papermill(stem, "-f", files[0], "-f", files[1], *one_epsilon, "-p", "out_dir", stem)
     assert done.returncode == 0, done.stderr
     assert "unknown parameter" not in done.stderr
-    assert list((tmp_path / stem).glob("*.csv"))
+    tidy = [pd.read_csv(path) for path in (tmp_path / stem).glob("*.tidy.csv")]
+    assert 2 * len(tidy) == len(list((tmp_path / stem).glob("*.csv"))) > 0
+    for table in tidy:
+        assert table["epsilon"].dtype == float and table["param_quick"].all()
+        assert not [name for name in table if "ε = " in name]
+    assert not varied or any((table["epsilon"] == 0.3).any() for table in tidy)
 
     shutil.copy(tmp_path / "out.ipynb", tmp_path / stem / f"{stem}.ipynb")
     blocks = site._page(tmp_path / stem, {}, NOTEBOOKS)["blocks"]

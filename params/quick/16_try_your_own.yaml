@@ -1,3 +1,3 @@
 quick: true
 epsilons: [0.3]
-repeats: 1
+stretches: 5

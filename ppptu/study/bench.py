@@ -141,6 +141,8 @@ def scores(
                 row |= _measured(metrics, row, found, truth.times_s)
             rows.append(row)
     table = pd.DataFrame(rows)
+    if table["refused"].all():
+        table = table.assign(**{name: np.nan for name, _ in metrics})
     some = np.sort(rng_for(run.seed, "watched").permutation(run.true.n_trips)[:watched])
     table["adversary_m"] = adversary_m(run, some)
     traces = asked.traces.to_geodataframe() if attacks else None

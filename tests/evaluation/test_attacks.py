@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from ppptu import HiddenClock, Traces
+from ppptu import HiddenClock, InputError, Traces, sanitize
 from ppptu.evaluation import place_attack, sighting_attack
 
 
@@ -42,3 +42,39 @@ def test_repeated_departures_give_a_home_away(traces, mechanism, one_fix_m):
     assert len(found) == 100
     assert found["departures"].min() >= 15
     assert 10 < found["error_m"].median() < one_fix_m / 3
+
+
+@pytest.mark.filterwarnings("ignore::ppptu.PrivacyWarning")
+@pytest.mark.parametrize("mechanism", [None, HiddenClock(shift_s=7200, shift_days=10)])
+def test_a_finished_release_is_attacked_like_a_rehearsed_one(traces, mechanism):
+    released = sanitize(traces, epsilon=0.3, mechanism=mechanism, seed=1)
+    how = {"epsilon": 0.3, "mechanism": mechanism}
+    for observer in ({}, {"places": (0, 1), "times": False}):
+        finished, rehearsed = (
+            sighting_attack(traces, *given, **options, **observer)["found"].mean()
+            for given, options in (([released], {}), ([], how))
+        )
+        assert finished == pytest.approx(rehearsed, abs=0.07)
+    assert place_attack(traces, released)["error_m"].median() < 25
+
+
+def test_an_observer_who_knows_more_finds_more(traces):
+    how = {"epsilon": 0.3, "mechanism": HiddenClock(shift_s=7200, shift_days=10)}
+    place, start, ends, three = (
+        sighting_attack(traces, **how, **known)["found"].mean()
+        for known in (
+            {"times": False},
+            {},
+            {"places": (0, 1), "times": False},
+            {"places": (0, 0.5, 1)},
+        )
+    )
+    assert place < start < 0.4 < 0.6 < ends < three
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"epsilon": 1, "places": ()}, {"epsilon": 1, "places": (2,)}]
+)
+def test_bad_options_are_refused(traces, options):
+    with pytest.raises(InputError, match="Give "):
+        sighting_attack(traces, **options)

@@ -41,7 +41,7 @@ def test_saved_files_are_the_same_bytes_on_another_day(tmp_path, monkeypatch):
         monkeypatch.setenv("SOURCE_DATE_EPOCH", day)
         show(Notebook(out_dir=day))
         saved.append({path.name: path.read_bytes() for path in (tmp_path / day).iterdir()})
-    assert sorted(saved[0]) == ["line.pdf", "line.png", "third.csv", "third.tex"]
+    assert sorted(saved[0]) == ["line.pdf", "line.png", "third.csv", "third.tex", "third.tidy.csv"]
     assert saved[0] == saved[1]
 
 

@@ -85,3 +85,25 @@ def test_latex_compiles_and_fits_the_page(tmp_path):
     assert "(continued)" in source
     assert "Float too large" not in done.stdout
     assert "Overfull" not in done.stdout
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        pd.DataFrame({"ε = 0.333333": [1, 2], "no noise": [3, 4]}, pd.Index(["a", "b"], name="k")),
+        pd.DataFrame(
+            {"value": [1, 2, 3, 4]},
+            pd.MultiIndex.from_product(
+                [["ε = 0.333333", "no noise"], ["a", "b"]], names=["noise", "k"]
+            ),
+        ),
+        pd.DataFrame({"k": [*"abab"], "ε": [1 / 3, 1 / 3, np.inf, np.inf], "value": [1, 2, 3, 4]}),
+    ],
+    ids=["headings", "labels", "a column"],
+)
+def test_a_tidy_table_has_epsilon_as_a_number_wherever_it_stood(table):
+    assert tables.tidy(table, [1 / 3]).to_dict("list") == {
+        "epsilon": [1 / 3, 1 / 3, np.inf, np.inf],
+        "k": [*"abab"],
+        "value": [1, 2, 3, 4],
+    }
