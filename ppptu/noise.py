@@ -19,11 +19,9 @@ _DISTANCES = np.arange(24 * STEPS_PER_SCALE + 1) / STEPS_PER_SCALE
 # Stands in for an impossible distance, which GPS error could still produce.
 _HIGHEST_COST = 64.0
 _VARIANCE_TOLERANCE = 1.25
-# Of a deviation. Rounding errs alike wherever trips start alike, so this cannot be tight.
-_DRAWN_TOLERANCE = 1.5
 # The deviation of a planar Laplace move's square over its mean, and how far chance reaches.
 _SQUARE_SPREAD, _STANDARD_ERRORS = 1.53, 4
-_FEWEST_TRIPS = 5
+_FEWEST_DRAWS = 5
 
 
 class Noise(NamedTuple):
@@ -89,10 +87,11 @@ def describe(mechanism: Mechanism, share: Floats, n: Ints) -> Noise:
     return Noise(scale_m, shape, np.vstack([exact, costs]))
 
 
-def check_drawn(name: str, moved_m: Floats, noise: Noise, starts: Ints) -> None:
+def check_drawn(name: str, moved_m: Floats, noise: Noise, starts: Ints, x: Floats) -> None:
     """Warn if fixes moved further, or less far, than their `noise` declares.
 
     The ends of trips, and the noisier fixes, are also checked apart, as a mean could hide them.
+    Fixes that were sent at one `x`, as on a grid, err alike, and so count as one draw.
     """
     trip, row = np.repeat(np.arange(len(starts) - 1), np.diff(starts)), np.arange(len(moved_m))
     # A square metre on each side allows for rounding, and for fixes that are declared exact.
@@ -101,11 +100,11 @@ def check_drawn(name: str, moved_m: Floats, noise: Noise, starts: Ints) -> None:
     noisier = declared_m2 > np.median(declared_m2)
     groups = {"all": row >= 0, "first": first, "last": last, "inner": ~(first | last)}
     for group, chosen in (groups | {"noisier": noisier, "less noisy": ~noisier}).items():
-        if (trips := len(np.unique(trip[chosen]))) < _FEWEST_TRIPS:
+        if (draws := min(len(np.unique(each[chosen])) for each in (trip, x))) < _FEWEST_DRAWS:
             continue
         ratio = np.mean(drawn_m2[chosen] / declared_m2[chosen])
-        by_chance = _STANDARD_ERRORS * _SQUARE_SPREAD / np.sqrt(trips)
-        if abs(np.log(ratio)) > max(by_chance, 2 * np.log(_DRAWN_TOLERANCE)):
+        by_chance = _STANDARD_ERRORS * _SQUARE_SPREAD / np.sqrt(draws)
+        if abs(np.log(ratio)) > max(by_chance, 2 * np.log(_VARIANCE_TOLERANCE)):
             drawn_m, declared_m = (np.sqrt(m2[chosen].mean() - 1) for m2 in (drawn_m2, declared_m2))
             warnings.warn(
                 f"{name} declares noise of {declared_m:,.0f} m on each axis for {group} fixes, but "

@@ -94,7 +94,8 @@ def test_the_tutorial_works_as_typed(tmp_path):
     ):
         done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
         assert done.returncode == 0, done.stderr
-        assert "warning" not in done.stderr.lower()
+        said = re.sub(r".*\[IPKernelApp\].*", "", done.stderr)  # On its own transport.
+        assert "warning" not in said.lower()
         if command[0] == "sh":
             printed = done.stdout
     for shown in blocks("text"):

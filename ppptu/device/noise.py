@@ -67,7 +67,8 @@ def perturb(
         dropped=dict(traces.dropped),
     )
     if type(getattr(mechanism, "noise", mechanism)) not in (PlanarLaplace, WholeTrip):
-        check_drawn(str(mechanism), ~exact * np.hypot(*moves_m), released.noise, traces.starts)
+        moved_m = ~exact * np.hypot(*moves_m)
+        check_drawn(str(mechanism), moved_m, released.noise, traces.starts, released.x)
     return released
 
 

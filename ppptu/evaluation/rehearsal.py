@@ -90,12 +90,8 @@ def _by_function(
             true = replace(traces.take_trips(origin), starts=released.starts, **kept)
     except InputError as error:
         raise InputError(f"The result of {name}: {error}") from error
-    check_drawn(
-        name,
-        distances_m(true, replace(true, x=released.x, y=released.y)),
-        released.noise,
-        true.starts,
-    )
+    moved_m = distances_m(true, replace(true, x=released.x, y=released.y))
+    check_drawn(name, moved_m, released.noise, true.starts, released.x)
     withheld = {"not released": len(traces) - len(table)} if len(table) < len(traces) else {}
     dropped = traces.dropped | withheld | released.dropped
     return true, replace(released, trip_ids=true.trip_ids, dropped=dropped)

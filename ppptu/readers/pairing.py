@@ -11,6 +11,7 @@ from ppptu._support.arrays import expand
 from ppptu._support.types import Floats, Ints
 from ppptu.errors import InputError
 from ppptu.fixes import Fixes, Released
+from ppptu.mechanisms import DeclaredNoise
 from ppptu.readers.motion import METRES_PER_DEGREE
 from ppptu.readers.released import read_released
 from ppptu.readers.traces import read_traces
@@ -81,8 +82,12 @@ def origins(true: Fixes, guess: Fixes) -> tuple[Ints, Ints]:
     if len(trip) < guess.n_trips:
         trip, origin = clock.holding(*clock.sharing_a_start())
     found = np.bincount(trip, minlength=guess.n_trips)
-    if (found == 0).any() and all_named:
-        return named
+    if (
+        (found == 0).any()
+        and all_named
+        and isinstance(getattr(guess, "mechanism", 0), DeclaredNoise)
+    ):
+        return named  # A function may send a fix at any time of a trip.
     if (found == 0).any() or not (found == 1).any():
         cause = "are in no true trip" if (found == 0).any() else "fit several true trips"
         raise _unpaired(guess, found.argmin(), cause)

@@ -17,6 +17,7 @@ from ppptu.plots.charts import trade_off_panels
 from ppptu.roads.network import Network
 from ppptu.server.algorithm1 import algorithm1
 from ppptu.study import advice as choosing
+from ppptu.study import bench
 from ppptu.study.advice import choose_epsilon
 
 # Short enough that every car drives all of it.
@@ -75,9 +76,9 @@ def test_one_refusal_fails_a_setting_however_good_the_rest():
 
 
 def test_a_refused_estimate_never_counts_even_if_it_was_right(choose, monkeypatch):
-    estimate = choosing.estimate_from
+    estimate = bench.estimate_from
     monkeypatch.setattr(
-        choosing, "estimate_from", lambda *a, **k: replace(estimate(*a, **k), refusal="No.")
+        bench, "estimate_from", lambda *a, **k: replace(estimate(*a, **k), refusal="No.")
     )
     advice = choose(goal=0.9)
     assert advice.epsilon is advice.max_records is None
@@ -146,7 +147,7 @@ def test_traces_may_be_a_table_and_their_own_budgets_are_set_aside(choose):
 def test_other_traffic_is_drawn_in_proportion(choose, monkeypatch):
     sizes = []
     monkeypatch.setattr(
-        choosing, "rehearse", lambda t, *a, **k: sizes.append(t.n_trips) or rehearse(t, *a, **k)
+        bench, "rehearse", lambda t, *a, **k: sizes.append(t.n_trips) or rehearse(t, *a, **k)
     )
     choose(times_s=TIMES_S[:250])
     assert sizes == [400] * 3

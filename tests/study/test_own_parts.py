@@ -159,7 +159,7 @@ def test_own_attacks_and_metrics_become_columns():
     table = score(attacks=[kept, evaluation.sighting_attack], metrics=longest_s, max_records=8)
     assert table.loc[0, ["kept_fixes", "kept_of"]].tolist() == [960, len(TRUE)]
     assert table["longest_s"][0] == pytest.approx(ROAD.true_times_s.max(), rel=0.01)
-    assert table["sighting_attack_found"][0] > 0.1
+    assert 0 < table["sighting_attack_found"][0] < 0.1  # These trips all start alike.
     assert score(metrics=longest_s, max_records=1)["longest_s"].isna().all()
     with pytest.raises(ppptu.InputError, match="already a column 'error'"):
         score(metrics={"error": longest_s})
