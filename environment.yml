@@ -31,4 +31,5 @@ dependencies:
   - tqdm>=4.66
   - pip
   - pip:
+      - opendp>=0.16  # not on conda-forge
       - -e .

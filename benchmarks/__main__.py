@@ -23,6 +23,7 @@ _ALONE = {
     "cores": scaling.two_cores,
     "trips": scaling.more_trips,
     "model": scaling.the_model,
+    "map": scaling.speed_map,
     "city": scaling.larger_city,
     "taxis": scaling.all_taxis,
     "startup": commands.start_up,

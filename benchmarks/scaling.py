@@ -2,6 +2,7 @@
 
 import pickle
 import time
+import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
@@ -16,7 +17,7 @@ from benchmarks import ours
 from benchmarks.processes import new_process
 from benchmarks.report import label, table
 from benchmarks.workload import EPSILONS, Workload, noisy
-from ppptu import predict
+from ppptu import PrivacyWarning, predict, sanitize
 from ppptu._support import locations
 from ppptu._support.threads import cores
 from ppptu._support.types import Floats, Ints
@@ -117,6 +118,22 @@ def the_model(work: Workload, repeats: int) -> Iterator[str]:
         ["Fit ten times the trips", f"{ten_s:.1f}", f"{ten_s / fit_s:.1f}× the first fit"],
     ]
     yield table("The model of the network, at ε = 0.05", ["", "CPU seconds", "Cost"], rows)
+
+
+def speed_map(work: Workload, repeats: int) -> Iterator[str]:
+    """Time publishing a map, with OpenDP's noise, against matching the same trips."""
+    trips = work.timed.take_trips(np.arange(_MODEL_TRIPS) % work.timed.n_trips)
+    trips = replace(trips, trip_ids=np.arange(_MODEL_TRIPS))
+    publish = partial(sanitize, trips, mechanism="speed-map", roads=work.network, central_epsilon=1)
+    with warnings.catch_warnings(action="ignore", category=PrivacyWarning):  # Trips are repeated.
+        publish()  # Load the compiled code.
+        publish_s = _best(publish, repeats)[0]
+    rows = [[f"Publish {_MODEL_TRIPS:,} trips, matching included", f"{publish_s:.1f}", ""]]
+    for epsilon in EPSILONS:
+        match_s = _best(partial(match, noisy(trips, epsilon), work.network), repeats)[0]
+        cost = f"{publish_s / match_s:.1f}×"
+        rows.append([f"Match them at ε = {label(epsilon)}", f"{match_s:.1f}", cost])
+    yield table("A speed map", ["", "CPU seconds", "Publishing costs"], rows)
 
 
 class TiledCity:

@@ -12,11 +12,12 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from ppptu import readers, reports
+from ppptu import readers, reports, speed_map
 from ppptu.errors import InputError
 from ppptu.fixes import Release
 from ppptu.mechanisms import is_function
 from ppptu.readers import overview
+from ppptu.readers.speed_map import is_speed_map, write_speed_map
 
 if TYPE_CHECKING:
     from ppptu.evaluation.rehearsal import AnyMechanism
@@ -43,11 +44,14 @@ def read_released(source: Any, **options: Any) -> gpd.GeoDataFrame:
 def write_released(fixes: Any, path: str | os.PathLike[str], **options: Any) -> None:
     """Write the released columns, and nothing else, as CSV, compressed CSV or Parquet.
 
-    `fixes` and `options` are as for `read_released`. Route-time reports are written as CSV.
+    `fixes` and `options` are as for `read_released`. Route-time reports are written as CSV, and a
+    speed map as GeoParquet.
     """
     release, target = readers.read_release(fixes, **options), Path(path).expanduser()
     if isinstance(release, reports.Reports):
         readers.write_reports(release, target)
+    elif isinstance(release, speed_map.SpeedMap):
+        write_speed_map(release, target)
     else:
         readers.write_released(release, target)
 
@@ -64,13 +68,16 @@ def sanitize(
     roads: Any = None,
     routes: Any = None,
     local_epsilon: float | None = None,
+    central_epsilon: float | None = None,
+    delta: float = speed_map.DELTA,
+    protect: speed_map.Protect = "trip",
     **options: Any,
 ) -> gpd.GeoDataFrame:
     """Thin each trip to `max_records` fixes and add noise, as a device would before sharing it.
 
     `traces` and `options` are as for `read_traces`. `epsilon` is each trip's budget, per metre; a
-    trip that has its own gets the smaller. `person_cap` withholds a person's later trips once their
-    total would pass it. A `seed` lets its holder undo the noise, and gives a `PrivacyWarning`.
+    trip that has its own gets the smaller. `person_cap` withholds a person's trips once their total
+    would pass it. A `seed` lets its holder undo the noise, and gives a `PrivacyWarning`.
     The noise is that of `mechanism`, and by default the paper's. One that is a function does its
     own thinning, and has no guarantee: its fixes have `noise_sd_m` in place of `epsilon`.
 
@@ -79,21 +86,43 @@ def sanitize(
 
     The mechanism "route-time" sends no fixes. It takes `roads`, `routes` (as for `predict`) and a
     `local_epsilon` in place of `epsilon`, and returns a plain table with a report for each trip.
+
+    The mechanism "speed-map" takes `roads` and a `central_epsilon`, which with `delta` protects a
+    trip or a person. It returns the roads' links with their speeds, for `estimate` and `predict`.
+    Its hours follow the clock of `timezone`.
     """
     from ppptu.device import release, report
+    from ppptu.device.options import check_options
 
+    check_options(
+        mechanism,
+        epsilon=epsilon,
+        max_records=max_records,
+        thinning=thinning,
+        person_cap=person_cap,
+        roads=roads,
+        routes=routes,
+        local_epsilon=local_epsilon,
+        central_epsilon=central_epsilon,
+        delta=delta,
+        protect=protect,
+    )
+    if mechanism == speed_map.NAME:
+        from ppptu.device.aggregator import publish
+        from ppptu.inputs import as_network
+        from ppptu.readers.parts import read_in_parts
+
+        assert central_epsilon is not None
+        terms = speed_map.Terms(central_epsilon, delta, protect, options.get("timezone") or "UTC")
+        parts = read_in_parts(traces, whole_people=protect == "person", **options)
+        return publish(parts, as_network(roads), terms, seed)[0].to_geodataframe()
     if mechanism == reports.NAME:
         from ppptu.inputs import as_listed
 
-        if local_epsilon is None or epsilon is not None or person_cap is not None:
-            raise InputError(
-                "Route times take local_epsilon, which has no unit, and neither epsilon nor "
-                "person_cap, which are per metre."
-            )
+        assert local_epsilon is not None
         true, listed = readers.read_traces(traces, **options), as_listed(routes, roads)
-        return report(true, listed, local_epsilon=local_epsilon, seed=seed).to_table()
-    if not (roads is None and routes is None and local_epsilon is None):
-        raise InputError(f"roads, routes and local_epsilon are only for {reports.NAME!r}.")
+        how: dict[str, Any] = {"seed": seed, "person_cap": person_cap}
+        return report(true, listed, local_epsilon=local_epsilon, **how).to_table()
     if is_function(mechanism):
         from ppptu.device import budget, sanitizer
         from ppptu.evaluation.rehearsal import release_of
@@ -149,7 +178,7 @@ def estimate(
     """Estimate the distribution of a route's travel time from released fixes.
 
     `fixes`, `roads` and `options` are as for `match`; `fixes` may also come from `match_trips`, or
-    be route-time reports or any other `Release`.
+    be a speed map, route-time reports or any other `Release`.
     `route` is a `Route` on the `Network` given, or what `read_route` takes.
     `method` is the name of a built-in estimator, or any function of a release and a route that
     returns a `Distribution`. The "paper" method is Algorithm 1, which measures each `step` between
@@ -160,11 +189,12 @@ def estimate(
     from ppptu import inputs, server
     from ppptu.server.estimators import as_estimator, name_of, takes_depart
 
-    timezone, estimator = options.get("timezone") or "UTC", as_estimator(method)
-    if (depart := inputs.as_departure(depart, timezone)) and not takes_depart(estimator):
-        raise InputError(f"{name_of(estimator)} has no parameter `depart`. Leave depart out.")
+    estimator = as_estimator(method)
     if not isinstance(fixes, Release):  # Read first, as preparing the roads takes longer.
         fixes = readers.read_release(fixes, **options)
+    timezone = inputs.zone_of(fixes, options)
+    if (depart := inputs.as_departure(depart, timezone)) and not takes_depart(estimator):
+        raise InputError(f"{name_of(estimator)} has no parameter `depart`. Leave depart out.")
     route = inputs.as_route(route, roads, fixes=fixes)
     release = fixes if isinstance(fixes, Release) else inputs.as_matches(fixes, route.network)
     return server.estimate_from(
@@ -191,11 +221,20 @@ def predict(
     Return a row for each route, in order. One that cannot be answered has a `refusal` and no times.
     """
     from ppptu import cluster, inputs, server
+    from ppptu.server.blur import blur_of
     from ppptu.server.estimators import check_on_map
     from ppptu.server.prediction import predictions
 
-    timezone = options.get("timezone") or "UTC"
+    if is_speed_map(fixes) and not scheduler:
+        fixes = readers.read_release(fixes, **options)
+    timezone = inputs.zone_of(fixes, options)
     table, network = readers.read_routes(routes, timezone=timezone), inputs.as_network(roads)
+    depart_s = table["depart_s"].to_numpy()
+    if isinstance(fixes, speed_map.SpeedMap):
+        found = predictions(fixes, inputs.as_routes(table, network), depart_s, progress=progress)
+        found.insert(0, "route_id", table["route_id"])
+        found.attrs = {"dropped": {}, "read": overview.of_map(fixes)}
+        return found
     if not isinstance(fixes, Release) and cluster.is_partitioned(fixes, scheduler):
         survey = cluster.Survey(fixes, network, scheduler=scheduler, **options)
         model, dropped, sample = survey.model(), dict(+survey.dropped), survey.sample
@@ -207,12 +246,12 @@ def predict(
         check_on_map(matches)
         model, dropped = server.model_of(matches, timezone), matches.dropped
         sample = matches.released
-    placed, depart_s = inputs.as_routes(table, network), table["depart_s"].to_numpy()
+    placed = inputs.as_routes(table, network)
     if not sample.dated and table["depart_s"].notna().any():
         message = "The fixes' times have no date, so depart is not used: answers are for any hour."
         warnings.warn(message, stacklevel=2)
         depart_s = np.full(len(table), np.nan)
-    found = predictions(model, placed, depart_s, progress=progress)
+    found = predictions(model, placed, depart_s, blur=blur_of(sample, timezone), progress=progress)
     found.insert(0, "route_id", table["route_id"])
     found.attrs = {"dropped": dropped, "trips": len(model.trips.hour), "followed": model.followed}
     found.attrs["read"] = overview.of_fixes(sample, of=found.attrs["trips"])

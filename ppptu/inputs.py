@@ -23,6 +23,7 @@ from ppptu.readers.pairing import paired
 from ppptu.readers.prepared import read_network
 from ppptu.readers.route import departures
 from ppptu.roads import Network
+from ppptu.speed_map import SpeedMap
 
 _SAMPLE, _ELSEWHERE_M = 10_000, 50_000
 
@@ -128,6 +129,11 @@ def as_matches(fixes: Any, roads: Any, **options: Any) -> Matches:
         raise InputError("The fixes are not matched yet, so their roads are needed too. Give both.")
     released = readers.read_released(fixes, **options)
     return match(released, as_network(roads))
+
+
+def zone_of(release: Any, options: dict[str, Any]) -> str:
+    """Return the time zone that was asked for, or else a speed map's own, or else UTC."""
+    return options.get("timezone") or (release.timezone if isinstance(release, SpeedMap) else "UTC")
 
 
 def as_departure(depart: Any, timezone: str) -> pd.Timestamp | None:

@@ -159,7 +159,8 @@ class HiddenClock(Mechanism):
     """Any `noise`, with each trip moved in time by one random offset, and its times rounded.
 
     The offset is Laplace with the scale `shift_s`, plus a whole number of days that is Laplace with
-    the scale `shift_days`. Whole days hide the date and keep the time of day.
+    the scale `shift_days`. Whole days blur the date. They keep the time of day, give or take the
+    hour of a clock change.
     """
 
     noise: Mechanism | str | None = None
@@ -251,15 +252,15 @@ def as_mechanism(given: Any) -> Mechanism:
     if not isinstance(given, str):
         raise InputError(f"mechanism is {given!r}. Give an instance of a subclass of Mechanism.")
     name, bracket, settings = given.strip().partition("(")
-    if name == "route-time":
+    if name in ("route-time", "speed-map"):
         raise InputError(
-            "route-time sends no fixes, so it has no noise to add or attack. Give it to `sanitize`."
+            f"{name} sends no fixes, so it has no noise to add or attack. Give it to `sanitize`."
         )
     if name not in _DEFINED:
         raise InputError(
             f"the mechanism {name!r} is not defined here, so its noise is unknown. The built-in "
-            "ones are planar-laplace, whole-trip, hidden-clock and route-time. For your own, use "
-            "Python, and define or import its class first."
+            "ones are planar-laplace, whole-trip, hidden-clock, route-time and speed-map. For your "
+            "own, use Python, and define or import its class first."
         )
     try:
         call: Any = ast.parse(f"f({settings if bracket else ')'}", mode="eval").body

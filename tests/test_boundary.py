@@ -34,10 +34,11 @@ LAYERS = [
     "noise",
     "fixes",
     "reports",
+    "speed_map",
     "roads",
     "matching",
-    "device",
     "server",
+    "device",
 ]
 LAYERS += ["readers", "inputs", "evaluation", "datasets", "cluster", "api", "plots", "study"]
 LAYERS += ["supplement", "cli", "_moved", "__main__"]

@@ -20,8 +20,10 @@ def test_conda_gets_the_same_dependencies():
     *listed, pip = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
     needed = map(Requirement, PROJECT["dependencies"])
     expected = [f"{CONDA_NAMES.get(need.name, need.name)}{need.specifier}" for need in needed]
-    assert sorted(listed) == sorted([*expected, "pip", f"python{PROJECT['requires-python']}"])
-    assert pip == {"pip": ["-e ."]}
+    *from_pypi, project = pip["pip"]
+    python = f"python{PROJECT['requires-python']}"
+    assert sorted(listed + from_pypi) == sorted([*expected, "pip", python])
+    assert project == "-e ."
 
 
 def test_the_pins_satisfy_every_dependency():

@@ -1,6 +1,7 @@
 """Helpers for flat arrays that hold many groups."""
 
 import numpy as np
+from scipy import sparse
 
 from ppptu._support.compiling import compiled
 from ppptu._support.types import Floats, Ints
@@ -20,6 +21,12 @@ def expand(counts: Ints) -> tuple[Ints, Ints]:
 def total_by(group: Ints, values: np.ndarray, groups: int) -> Floats:
     """Sum `values` within each of `groups` groups."""
     return np.bincount(group, weights=values, minlength=groups).astype(float)
+
+
+def indicators(group: Ints) -> sparse.csr_array:
+    """Return a matrix with a 1 in each member's row, under its group. The group -1 has none."""
+    member, shape = np.flatnonzero(group >= 0), (len(group), group.max(initial=-1) + 1)
+    return sparse.csr_array((np.ones(len(member)), (member, group[member])), shape)
 
 
 @compiled

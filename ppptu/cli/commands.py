@@ -29,6 +29,7 @@ def estimate(args: Namespace) -> None:
     from ppptu.fixes import Release, Released
     from ppptu.readers import overview
     from ppptu.server import estimate_from, recommended
+    from ppptu.speed_map import SpeedMap
 
     protect([args.out / name for name in results.FILES], args.fixes, args.roads, args.route)
     results.check_folder(args.out)
@@ -39,7 +40,7 @@ def estimate(args: Namespace) -> None:
     network, roads_dropped = load_network(args)
     route = inputs.as_route(args.route, network, fixes=released, **options_of(args, "route"))
     sample = released
-    others, method, timezone = 0, args.method, options["timezone"] or "UTC"
+    others, method, timezone = 0, args.method, inputs.zone_of(released, options)
     if released is None and method == "recommended":
         survey = cluster.Survey(args.fixes, network, route, scheduler=args.scheduler, **options)
         method = partial(recommended, model=survey.model())
@@ -72,12 +73,12 @@ def estimate(args: Namespace) -> None:
     print(*result.sentences(), sep="\n")
     for caution in summary["cautions"]:
         print(f"Caution: {caution}")
-    print(
-        f"Used {summary['usable']:,} of {count(summary['trips'], 'trip')} "
-        f"(K_eff {summary['k_eff']:,.1f}) on a route of {route.length_m:,.0f} m."
-    )
-    print_counts("Trips left out", summary["trips_left_out"])
+    used = f"{summary['usable']:,} of {count(summary['trips'], 'trip')} (K_eff {found.k_eff:,.1f})"
     lines = overview.of_fixes(sample, of=summary["trips"]) if isinstance(sample, Released) else []
+    if isinstance(sample, SpeedMap):
+        used, lines = "a speed map", overview.of_map(sample)
+    print(f"Used {used} on a route of {route.length_m:,.0f} m.")
+    print_counts("Trips left out", summary["trips_left_out"])
     print("What was read:", *lines, *overview.of_roads(network), sep="\n")
     print_counts("Rows of fixes left out", summary["rows_dropped"])
     print_counts("Rows of roads left out", roads_dropped)
@@ -85,22 +86,25 @@ def estimate(args: Namespace) -> None:
 
 
 def predict(args: Namespace) -> None:
-    from ppptu import api, readers
+    from ppptu import api, inputs, readers
     from ppptu._support.csv_files import check_csv_name, write_csv
     from ppptu.readers import overview
+    from ppptu.readers.speed_map import is_speed_map
 
     protect([args.out], args.fixes, args.roads, args.routes)
     check_csv_name(args.out)
-    options = options_of(args, "fixes")
-    routes = readers.read_routes(
-        args.routes, timezone=options["timezone"], **options_of(args, "route")
-    )
+    options, fixes = options_of(args, "fixes"), args.fixes
+    if is_speed_map(fixes) and not args.scheduler:
+        fixes = readers.read_release(fixes)
+    timezone = inputs.zone_of(fixes, options)
+    routes = readers.read_routes(args.routes, timezone=timezone, **options_of(args, "route"))
     network, roads_dropped = load_network(args)
-    table = api.predict(args.fixes, network, routes, scheduler=args.scheduler, **options)
+    table = api.predict(fixes, network, routes, scheduler=args.scheduler, **options)
     write_csv(table.round(4), args.out)
 
     refusals, about = table["refusal"][table["refusal"] != ""], table.attrs
-    print(f"Fitted to {about['followed']:,} of {count(about['trips'], 'trip')}.")
+    if "trips" in about:
+        print(f"Fitted to {about['followed']:,} of {count(about['trips'], 'trip')}.")
     print(f"Answered {len(table) - len(refusals):,} of {count(len(table), 'route')}.")
     causes = refusals.str.replace(r"\d[\d,]*", "…", regex=True).value_counts()
     print_counts("Routes refused", causes.head(_CAUSES_SHOWN).to_dict())

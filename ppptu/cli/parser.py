@@ -115,16 +115,21 @@ def _sanitize(command: _Parser) -> None:
         metavar="FILE",
         help="write each person's total ε to this CSV, which must be kept private",
     )
-    names = "planar-laplace (the default), whole-trip, hidden-clock or route-time"
+    names = "planar-laplace (the default), whole-trip, hidden-clock, route-time or speed-map"
     add("--mechanism", metavar="NAME", help=names)
     add = command.add_argument_group("hiding the clock").add_argument
     add("--round-s", type=float, metavar="S", help="round times to this step")
     add("--shift-s", type=float, metavar="S", help="move each trip by about this many seconds")
     add("--shift-days", type=float, metavar="D", help="and by about this many whole days")
     add = command.add_argument_group("route times").add_argument
-    add("--roads", help="a road network")
+    add("--roads", help="a road network, also for a speed map")
     add("--routes", metavar="FILE", help="the published list: a layer with a line on each row")
     add("--local-epsilon", type=float, metavar="E", help="each trip's budget, which has no unit")
+    add = command.add_argument_group("a speed map").add_argument
+    add("--central-epsilon", type=float, metavar="E", help="the map's budget, which has no unit")
+    add("--delta", type=float, default=1e-6, metavar="D", help="its δ (default: 1e-6)")
+    whom = "whom it hides (default: trip)"
+    add("--protect", choices=("trip", "person"), default="trip", help=whom)
     command.reader_flags("reading the traces", "traces", TraceOptions)
     command.reader_flags("reading the roads", "roads", RoadOptions)
     command.reader_flags("reading the routes", "route", RouteOptions)

@@ -16,7 +16,9 @@ from ppptu._support.csv_files import write_csv
 from ppptu._support.files import write_text
 from ppptu.cli.report import report_html
 from ppptu.errors import InputError
+from ppptu.matching import Matches
 from ppptu.server.answer import CONFIDENCE, PROBABILITIES, Estimate
+from ppptu.server.blur import blur_of
 
 FORMAT_VERSION = 1
 # summary.json is the first to go and the last to arrive, so its presence marks a whole set.
@@ -65,6 +67,12 @@ class Results:
             # Those rows are the other trips' own, and would be counted twice.
             summary["rows_dropped"] = dict(summary["rows_dropped"])
             summary["rows_dropped"].pop("in a trip that misses the route", None)
+        if self.by and isinstance(estimate.release, Matches) and not estimate.refusal:
+            blur = blur_of(estimate.release.released, self.timezone)
+            refusal, cautions = blur.verdict(self.by, np.inf)
+            summary["cautions"] += [
+                f"By {self.by}: {c}" for c in ([refusal] if refusal else cautions)
+            ]
         return summary | {
             "roads_dropped": self.roads_dropped,
             "step": self.step if estimate.method == "paper" else None,

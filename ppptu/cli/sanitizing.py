@@ -5,6 +5,7 @@ from argparse import Namespace
 from collections.abc import Mapping
 from contextlib import ExitStack
 from dataclasses import replace
+from itertools import chain
 
 import pandas as pd
 
@@ -12,46 +13,72 @@ from ppptu import device, readers
 from ppptu._support.csv_files import check_csv_name, write_csv
 from ppptu._support.files import atomic
 from ppptu.cli.common import count, load_network, options_of, print_counts, protect
+from ppptu.device import options
 from ppptu.device.sanitizer import copied_trips
 from ppptu.errors import InputError
 from ppptu.fixes import Traces
 from ppptu.mechanisms import HiddenClock, as_mechanism
 from ppptu.readers import overview
 from ppptu.readers.released import suffix_of
+from ppptu.speed_map import RESOLUTIONS, Terms
 
 _PEOPLE_SHOWN = 5
 _CLOCK = ("round_s", "shift_s", "shift_days")
-_FOR_FIXES = ("epsilon", "person_cap", "person_totals", *_CLOCK)
-_FOR_ROUTES = ("roads", "routes", "local_epsilon")
 
 
 def sanitize(args: Namespace) -> None:
-    timed = args.mechanism == "route-time"
-    for name in _FOR_FIXES if timed else _FOR_ROUTES:
-        if getattr(args, name) is not None:
-            which = "does not apply to" if timed else "is only for"
-            raise InputError(f"--{name.replace('_', '-')} {which} --mechanism route-time.")
-    (_send_reports if timed else _send_fixes)(args)
+    given = {name: getattr(args, name) for name in options.NAMES}
+    options.check_options(args.mechanism, flags=True, **given)
+    {"route-time": _send_reports, "speed-map": _publish_map}.get(args.mechanism, _send_fixes)(args)
+
+
+def _publish_map(args: Namespace) -> None:
+    from ppptu.device.aggregator import publish
+    from ppptu.readers.parts import read_in_parts
+    from ppptu.readers.speed_map import check_map_name, write_speed_map
+
+    protect([args.out], args.traces, args.roads)
+    check_map_name(args.out)
+    reading = options_of(args, "traces")
+    terms = Terms(args.central_epsilon, args.delta, args.protect, reading["timezone"] or "UTC")
+    network, roads_dropped = load_network(args)
+    parts = read_in_parts(args.traces, whole_people=terms.protect == "person", **reading)
+    sample = next(parts)
+    published, counts, dropped = publish(chain([sample], parts), network, terms, args.seed)
+    write_speed_map(published, args.out)
+
+    trips = count(counts["trips"], "trip")
+    print(f"Read {count(counts['rows'], 'row')}, which hold {trips}. Keep these lines private.")
+    print(*overview.of_fixes(sample, of=counts["trips"]), *overview.of_roads(network), sep="\n")
+    print_counts("Rows left out", dropped)
+    print_counts("Rows of roads left out", roads_dropped)
+    print(f"{counts['used']:,} of the trips moved along the roads, and were used.")
+    shown = int((published.resolution >= RESOLUTIONS.index("street")).sum())
+    print(f"Traffic shows above the noise on {shown:,} of {count(len(network), 'link')}.")
+    print(terms.guarantee(), "Each map of the same trips spends that again.")
+    print(f"Wrote {args.out}")
 
 
 def _send_reports(args: Namespace) -> None:
     from ppptu import inputs
 
-    if any(getattr(args, name) is None for name in _FOR_ROUTES):
-        raise InputError("--mechanism route-time needs --roads, --routes and --local-epsilon.")
     protect([args.out], args.traces, args.roads, args.routes)
     check_csv_name(args.out)
     traces = readers.read_traces(args.traces, **options_of(args, "traces"))
     network, roads_dropped = load_network(args)
     routes = inputs.as_listed(args.routes, network, **options_of(args, "route"))
-    reports = device.report(traces, routes, local_epsilon=args.local_epsilon, seed=args.seed)
+    how = {name: getattr(args, name) for name in ("local_epsilon", "seed", "person_cap")}
+    reports = device.report(traces, routes, **how)
     readers.write_reports(reports, args.out)
 
     _print_read(traces, reports.dropped)
     print(*overview.of_roads(network), sep="\n")
     print_counts("Rows of roads left out", roads_dropped)
-    print(f"Each trip sent one report on {count(len(routes), 'route')}.")
-    print(reports.randomiser.guarantee(), "A person's trips add up.")
+    withheld = traces.n_trips - len(reports.trip_ids)
+    but = f", but for {withheld:,} over a person's cap," if withheld else ""
+    print(f"Each trip{but} sent one report on {count(len(routes), 'route')}.")
+    most = "" if args.person_cap is None else f", to at most {args.person_cap:g}"
+    print(reports.randomiser.guarantee(), f"A person's trips add up{most}.")
     print(f"Wrote {args.out}")
 
 
@@ -84,7 +111,7 @@ def _send_fixes(args: Namespace) -> None:
         mechanism=mechanism,
         **budget,
     )
-    totals = device.person_totals(traces, **budget)
+    totals = device.person_totals(traces, mechanism=mechanism, **budget)
     with ExitStack() as both:
         if args.person_totals:
             write_csv(totals.reset_index(), both.enter_context(atomic(args.person_totals)))

@@ -2,7 +2,8 @@
 
 `release` does it all. `thin` and `perturb` are its two main steps, which keep the trips' ids so
 that a study can pair true fixes with noisy ones. All take `Traces`; `ppptu.sanitize` takes tables.
-`report` sends no fixes at all, but one randomised answer about a list of routes.
+`report` sends no fixes at all, but one randomised answer about a list of routes. For a speed map,
+`contributions` is the device's part, and `aggregator` that of whoever adds them up.
 """
 
 from ppptu.device.budget import person_totals

@@ -5,9 +5,11 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
+from ppptu._support.randomness import Randomness
 from ppptu._support.types import Bools, Floats
 from ppptu.errors import InputError
 from ppptu.fixes import Traces
+from ppptu.mechanisms import Mechanism, as_mechanism
 
 # Noise beyond this is measured in Earths, and soon overflows.
 _MIN_EPSILON = 1e-9
@@ -47,8 +49,14 @@ def trip_budgets(traces: Traces, epsilon: float | None) -> Floats:
     return checked_trip_epsilon(traces, np.fmin(budgets, traces.trip_epsilon))
 
 
-def within_cap(traces: Traces, budgets: Floats, person_cap: float | None) -> Bools:
-    """Mark each person's trips, earliest first, up to the one that would pass `person_cap`."""
+def within_cap(
+    traces: Traces, budgets: Floats, person_cap: float | None, draws: Randomness | None = None
+) -> Bools:
+    """Mark each person's trips, earliest first, up to the one that would pass `person_cap`.
+
+    Where times are secret, the choice must not depend on them. Give `draws`: the cheapest trips
+    then come first, and chance decides among equals.
+    """
     if person_cap is None:
         return np.ones(traces.n_trips, dtype=bool)
     # Three trips at 0.1 fit a cap of 0.3, though their sum in binary is a shade more.
@@ -56,7 +64,10 @@ def within_cap(traces: Traces, budgets: Floats, person_cap: float | None) -> Boo
     if traces.person_ids is None:
         raise InputError("person_cap is set, but the trips name no people. Add a person_id column.")
     person = pd.factorize(traces.person_ids, use_na_sentinel=False)[0]
-    order = np.argsort(traces.time_s[traces.starts[:-1]], kind="stable")
+    if draws is None:
+        order = np.argsort(traces.time_s[traces.starts[:-1]], kind="stable")
+    else:
+        order = np.lexsort((draws.uniform(size=traces.n_trips), budgets))
     # A trip that could never fit must not block those after it.
     order = order[budgets[order] <= limit]
     keep = np.zeros(traces.n_trips, dtype=bool)
@@ -66,7 +77,11 @@ def within_cap(traces: Traces, budgets: Floats, person_cap: float | None) -> Boo
 
 
 def person_totals(
-    traces: Traces, *, epsilon: float | None, person_cap: float | None = None
+    traces: Traces,
+    *,
+    epsilon: float | None,
+    person_cap: float | None = None,
+    mechanism: Mechanism | str | None = None,
 ) -> pd.DataFrame:
     """Total what `release`, given the same arguments, spends for each person.
 
@@ -75,7 +90,8 @@ def person_totals(
     people; trips with a missing name count as one person. It names people: do not release it.
     """
     budgets = trip_budgets(traces, epsilon)
-    keep = within_cap(traces, budgets, person_cap)
+    draws = Randomness() if as_mechanism(mechanism).hides_clock else None  # Any give these totals.
+    keep = within_cap(traces, budgets, person_cap, draws)
     trips = pd.DataFrame(
         {
             "person_id": traces.person_ids,

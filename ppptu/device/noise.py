@@ -54,7 +54,7 @@ def perturb(
             f"numbers, in a row east and a row north for all the fixes: {(2, len(traces))}."
         )
     move = _move_on_earth if traces.geographic else _move_on_plane
-    x, y = move(traces.x, traces.y, *moves_m)
+    x, y = (traces.x, traces.y) if exact.all() else move(traces.x, traces.y, *moves_m)
     released = Released(
         trip_ids=traces.trip_ids,
         starts=traces.starts,

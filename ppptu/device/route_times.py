@@ -11,7 +11,7 @@ import pandas as pd
 from ppptu._support.randomness import Randomness
 from ppptu._support.types import Floats
 from ppptu.device.noise import perturb
-from ppptu.device.sanitizer import generator, random_ids, validated
+from ppptu.device.sanitizer import capped, generator, random_ids, validated
 from ppptu.errors import PrivacyWarning
 from ppptu.fixes import Traces
 from ppptu.matching import Route, match
@@ -23,18 +23,26 @@ _PASS = ("trip", "route", "travel_time_s")
 
 
 def report(
-    traces: Traces, routes: Sequence[Route], *, local_epsilon: float, seed: int | None = None
+    traces: Traces,
+    routes: Sequence[Route],
+    *,
+    local_epsilon: float,
+    seed: int | None = None,
+    person_cap: float | None = None,
 ) -> Reports:
     """Return one report for every trip, under a random id, whether it drove a route or not.
 
     `routes` lie on one network. A trip that made several whole passes answers for one, at random.
-    Randomness comes from the operating system, unless there is a `seed`.
+    Randomness comes from the operating system, unless there is a `seed`. Under a `person_cap`,
+    which like `local_epsilon` has no unit, only so many of a person's trips report, at random.
     """
     Randomiser(local_epsilon, len(routes))  # A bad budget should not have to wait for the matching.
     rng, traces = generator(seed), validated(traces)
     if traces.trip_epsilon is not None:
         message = "The trips' own budgets are per metre, so route times do not apply them."
         warnings.warn(message, PrivacyWarning, stacklevel=2)
+    budgets = np.full(traces.n_trips, float(local_epsilon))
+    traces = capped(traces, budgets, person_cap, Randomness(rng))[0]
     timed = time_routes(traces, routes)
     if timed.passes.empty:
         message = "No trip drove a whole route of the list. Check the roads, and the directions."

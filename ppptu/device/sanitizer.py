@@ -9,13 +9,13 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ppptu._support.randomness import Randomness
-from ppptu._support.types import Ints
+from ppptu._support.types import Floats, Ints
 from ppptu.device.budget import trip_budgets, within_cap
 from ppptu.device.noise import perturb
 from ppptu.device.thinning import Thinning, check_type, count_dropped, thin
 from ppptu.errors import InputError, PrivacyWarning
 from ppptu.fixes import Released, Traces
-from ppptu.mechanisms import Mechanism
+from ppptu.mechanisms import HiddenClock, Mechanism, as_mechanism
 
 # 96 bits: ids drawn on separate devices do not collide either.
 _ID_BYTES = 12
@@ -23,6 +23,7 @@ _ID_BYTES = 12
 _MAX_COORDINATE_M = 1e8
 # A larger share of copied trips points to a fault in the export, and not to a stray duplicate.
 _MANY_COPIES = 0.02
+_MINUTE_S = 60
 
 
 def release(
@@ -38,8 +39,8 @@ def release(
     """Thin each trip, add noise, and return the trips under random ids in a random order.
 
     `epsilon` is each trip's budget, per metre. A trip with its own `trip_epsilon` gets the smaller
-    of the two; None uses the trips' own alone. `person_cap` withholds a person's later trips once
-    their total would pass it (see `person_totals`). Rows left out are counted in `dropped`.
+    of the two; None uses the trips' own alone. `person_cap` withholds a person's trips once their
+    total would pass it (see `within_cap`). Rows left out are counted in `dropped`.
     The noise is that of `mechanism`, and by default the paper's.
 
     Randomness comes from the operating system. A `seed`, which lets its holder undo the noise, and
@@ -47,24 +48,40 @@ def release(
     """
     rng, traces = generator(seed), validated(traces)
     budgets = trip_budgets(traces, epsilon)
-    allowed = within_cap(traces, budgets, person_cap)
-    if not allowed.any():
-        raise InputError(
-            f"person_cap is {person_cap:g}, but the cheapest trip costs {budgets.min():g}, so "
-            "nothing can be released. Raise the cap or lower epsilon."
-        )
-    traces = count_dropped(traces, traces.take_trips(allowed), "over the person's cap")
+    mechanism = as_mechanism(mechanism)
+    draws = Randomness(rng) if mechanism.hides_clock else None
+    traces, budgets = capped(traces, budgets, person_cap, draws)
     traces = thin(traces, max_records=max_records, thinning=thinning, rng=rng, mechanism=mechanism)
-    released = perturb(traces, epsilon=budgets[allowed], rng=rng, mechanism=mechanism)
+    released = perturb(traces, epsilon=budgets, rng=rng, mechanism=mechanism)
 
-    if exact := np.isinf(budgets[allowed]).sum():
+    if exact := np.isinf(budgets).sum():
         message = (
             f"epsilon is inf for {exact:,} of {released.n_trips:,} trips: "
             "their true positions are released, with no noise."
         )
         warnings.warn(message, PrivacyWarning, stacklevel=2)
-
+    clock = mechanism if isinstance(mechanism, HiddenClock) else HiddenClock()
+    if clock.shift_days and max(clock.shift_s, clock.round_s) <= _MINUTE_S:
+        message = (
+            "shift_days alone hides almost nothing: a trip's minute of the day still names it. "
+            "Give shift_s too."
+        )
+        warnings.warn(message, PrivacyWarning, stacklevel=2)
     return anonymous(released, rng)
+
+
+def capped(
+    traces: Traces, budgets: Floats, person_cap: float | None, draws: Randomness | None
+) -> tuple[Traces, Floats]:
+    """Return the trips that are `within_cap`, with the rest counted, and their budgets."""
+    allowed = within_cap(traces, budgets, person_cap, draws)
+    if not allowed.any():
+        raise InputError(
+            f"person_cap is {person_cap:g}, but the cheapest trip costs {budgets.min():g}, so "
+            "nothing can be released. Raise the cap or lower epsilon."
+        )
+    kept = count_dropped(traces, traces.take_trips(allowed), "over the person's cap")
+    return kept, budgets[allowed]
 
 
 def anonymous(released: Released, rng: np.random.Generator | None) -> Released:

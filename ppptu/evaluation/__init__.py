@@ -6,7 +6,7 @@ Fixes may be the API's GeoDataFrames.
 """
 
 from ppptu.evaluation.adversary import ADVERSARIES, adversary_errors, guesses
-from ppptu.evaluation.attacks import place_attack, sighting_attack
+from ppptu.evaluation.attacks import OBSERVERS, place_attack, report_bound, sighting_attack
 from ppptu.evaluation.cpd import (
     algorithm2,
     closed_form,
@@ -29,6 +29,7 @@ from ppptu.evaluation.usefulness import (
 
 __all__ = [
     "ADVERSARIES",
+    "OBSERVERS",
     "accuracy",
     "adversary_errors",
     "algorithm2",
@@ -49,6 +50,7 @@ __all__ = [
     "place_attack",
     "projected_m",
     "rehearse",
+    "report_bound",
     "sample_deviation",
     "sighting_attack",
     "simulate_distances",

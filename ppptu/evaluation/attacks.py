@@ -13,6 +13,12 @@ and adapts to one that trims, rounds or shifts. A distance is measured in the de
 yₖ the first fix of trip k, they take the x with the greatest
 
     Σₖ log(share·f(yₖ − x) + (1 − share) / area): some trips leave from x, the rest from anywhere.
+
+*A report.* Under local ε, each other trip's report is, with the chance p = e^−ε, a draw from the
+target's own law (Feldman, McMillan and Talwar 2021). Tell the attacker which K of them are. The
+target is then one of K + 1 alike, and K is binomial, so among N it is picked with at most
+
+    E[1 / (K + 1)] = (1 − (1 − p)^N) / (N·p).
 """
 
 from collections.abc import Callable, Sequence
@@ -32,6 +38,14 @@ from ppptu.noise import Noise
 from ppptu.readers import read_traces
 from ppptu.readers.pairing import both_read, origins
 
+# What an observer might know, as keywords of `sighting_attack`.
+OBSERVERS: dict[str, dict[str, Any]] = {
+    "start and minute": {},
+    "both ends, no time": {"places": (0, 1), "times": False},
+    "two sightings on the way": {"places": (1 / 3, 2 / 3)},
+    "start, minute and duration": {"duration": True},
+    "both ends and minutes": {"places": (0, 1)},
+}
 # How well a witness knows a place, on each axis, and a time. A record's own fix is no better.
 _WITNESS_M, _MINUTE_S, _DAY_S = 5.0, 60.0, 86_400.0
 # A regular place has this many departures within this distance.
@@ -258,6 +272,27 @@ def _place_m(released_m: Any, fix: Ints, noise: Noise) -> complex:
         fit = np.log(_REGULAR_SHARE * density + (1 - _REGULAR_SHARE) / _AREA_M2).sum(axis=1)
         tried_m = tried_m[fit.argmax()] + reach * noise.scale_m[fix].mean() * _GRID
     return complex(tried_m[0])
+
+
+def report_bound(local_epsilon: float, trips: int) -> float:
+    """Return the most often that any attacker can pick a trip's route-time report.
+
+    Parameters
+    ----------
+    local_epsilon : float
+        Each trip's budget, which has no unit.
+    trips : int
+        The number of reports, in a random order.
+
+    Returns
+    -------
+    float
+        A probability. It holds whatever the attacker knows of all the trips.
+    """
+    if not (local_epsilon > 0 and trips >= 1):
+        raise InputError("Give a local_epsilon above 0, and 1 or more trips.")
+    p = np.exp(-min(local_epsilon, 700))
+    return float(-np.expm1(trips * np.log1p(-p)) / (trips * p))
 
 
 def _pair(

@@ -7,6 +7,7 @@ from ppptu.fixes import Fixes
 from ppptu.readers import motion
 from ppptu.roads import Network
 from ppptu.roads.grid import DX, DY, LENGTH, X, Y
+from ppptu.speed_map import SpeedMap
 
 
 def of_fixes(fixes: Fixes, *, of: int = 0) -> list[str]:
@@ -32,6 +33,11 @@ def of_fixes(fixes: Fixes, *, of: int = 0) -> list[str]:
         f"{np.median(apart_m):,.0f} m from its start",
     }
     return [f"  {title:8} {text}" for title, text in parts.items() if text]
+
+
+def of_map(published: SpeedMap) -> list[str]:
+    """Give a speed map's guarantee and its clock."""
+    return [f"  {'Map':8} {published.terms.guarantee()} Its clock is {published.timezone}."]
 
 
 def of_roads(network: Network) -> list[str]:

@@ -17,16 +17,21 @@ from ppptu.readers import columns, sources
 from ppptu.readers.logs import logs_in
 from ppptu.readers.released import read_released
 from ppptu.readers.rows import NOT_FIXES
+from ppptu.readers.speed_map import is_speed_map, read_speed_map
 from ppptu.reports import MARKS, Randomiser, Reports
+from ppptu.speed_map import SpeedMap
 
 _COLUMNS = ("trip_id", "local_epsilon", "routes", "key", "answer", "listed_route")
 _MOST_ROUTES = 10**6
 
 
-def read_release(source: Any, **options: Any) -> Released | Reports:
-    """Read whatever `sanitize` made: released fixes, or route-time reports."""
+def read_release(source: Any, **options: Any) -> Released | Reports | SpeedMap:
+    """Read whatever `sanitize` made: released fixes, route-time reports or a speed map."""
     if isinstance(source, Reports):
         return source
+    if is_speed_map(source):
+        FixOptions.of(options)
+        return read_speed_map(source)
     try:
         return read_released(source, **options)
     except InputError as error:

@@ -2,6 +2,7 @@
 
 import warnings
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import reduce
 from typing import Any
@@ -74,28 +75,34 @@ class Rows:
 
 def read_fixes(source: Any, options: FixOptions) -> Rows:
     """Read true fixes if `options` are `TraceOptions`, and released ones otherwise."""
-    parts: list[Rows] = []
-    total = 0
-    for log in logs_in(source, options):
-        with sources.about(log.label):
-            part = rows_of(log, options)
-            if parts and part.geographic != parts[0].geographic:
-                raise InputError(
-                    "its positions and the other files' are not both on Earth. Read them apart."
-                )
-        if parts:
-            part.spare = parts[0].spare  # One file's sample is enough to keep.
-        part.arrays["file"] = columns.one_id(log.name, len(part))
+    parts, total = [], 0
+    for part in rows_by_file(source, options):
         parts.append(part)
         limits.check("rows", total := total + len(part))
-    if not parts:
-        raise InputError("its files are empty. Export them again.")
-    rows = parts[0] if len(parts) == 1 else _concatenate(parts)
+    rows = parts[0] if len(parts) == 1 else concatenate(parts)
     rows.check_any_left()
     return rows
 
 
-def _concatenate(parts: list[Rows]) -> Rows:
+def rows_by_file(source: Any, options: FixOptions) -> Iterator[Rows]:
+    """Yield the rows of one file after another."""
+    first = None
+    for log in logs_in(source, options):
+        with sources.about(log.label):
+            part = rows_of(log, options)
+            first = part if first is None else first
+            if part.geographic != first.geographic:
+                raise InputError(
+                    "its positions and the other files' are not both on Earth. Read them apart."
+                )
+        part.spare = first.spare  # One file's sample is enough to keep.
+        part.arrays["file"] = columns.one_id(log.name, len(part))
+        yield part
+    if first is None:
+        raise InputError("its files are empty. Export them again.")
+
+
+def concatenate(parts: list[Rows]) -> Rows:
     sizes = [len(part) for part in parts]
     arrays = {}
     for name in dict.fromkeys(name for part in parts for name in part.arrays):
@@ -245,6 +252,11 @@ def _look_at_the_rest(rows: Rows, log: Log, used: set[str], groups: Ints, *, deg
 def _epsilon(table: pd.DataFrame) -> dict[str, Floats]:
     if columns.named(table, "listed_route") is not None:
         raise InputError(NOT_FIXES)
+    if "central_epsilon" in table:
+        raise InputError(
+            "it is a speed map, not fixes. Give its one file to `estimate` or `predict`, with no "
+            "cluster."
+        )
     if (column := columns.named(table, "noise_sd_m")) is not None:
         with np.errstate(divide="ignore"):
             return {"epsilon": np.sqrt(3) / (columns.numbers(column, small=True) + 0.0)}

@@ -9,7 +9,7 @@ from ppptu._support.types import Floats, Ints
 from ppptu.errors import InputError
 from ppptu.fixes import Released, Traces
 from ppptu.readers import checks, sources, trips
-from ppptu.readers.rows import read_fixes
+from ppptu.readers.rows import Rows, read_fixes
 
 
 def read_traces(source: Any, **options: Any) -> Traces:
@@ -28,6 +28,12 @@ def read_traces(source: Any, **options: Any) -> Traces:
     label = sources.label_of(source)
     with sources.about(label):
         rows = read_fixes(source, settings)
+    return traces_from(rows, settings, label)
+
+
+def traces_from(rows: Rows, settings: TraceOptions, label: str) -> Traces:
+    """Group rows into trips, and warn of whatever is unlikely."""
+    with sources.about(label):
         trips.qualify_ids(rows)
         trips.sort_and_deduplicate(rows, public=False)
         trips.drop_stray_dates(rows, settings, label)

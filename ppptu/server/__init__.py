@@ -7,6 +7,9 @@ method and a simple rival, and `recommended` is ours. `prediction` answers many 
 Ours is read in this order. The map is cut into `pieces` and trips into `legs`, whose distances the
 `smoother` finds. `fitting` runs the `regression` on them, and gives a `model` of the network. A
 route's `forecast` updates that with the route's own `passes`, by `deconvolution`.
+
+`map_fitting` fits the same model from noisy sums, and `map_answers` answers from the result. `blur`
+says what a hidden clock leaves to be answered.
 """
 
 from ppptu.server.algorithm1 import algorithm1

@@ -4,8 +4,8 @@ import html
 import textwrap
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Literal
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
 import pandas as pd
@@ -18,6 +18,7 @@ from ppptu.fixes import Release
 from ppptu.matching.matches import Matches
 from ppptu.matching.route import Route
 from ppptu.server.band import NO_BAND, Band
+from ppptu.server.blur import Blur, Question, blur_of
 from ppptu.server.clock import local_time
 from ppptu.server.distribution import Distribution
 
@@ -28,7 +29,8 @@ PROBABILITIES = (0.05, 0.2, 0.5, 0.8, 0.9, 0.95)
 CONFIDENCE = 0.9
 # With fewer, a sample of travel times is too small to stand alone.
 ENOUGH_PASSES = 30
-_WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
+WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
+Period = Literal["hour", "weekday"]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -69,6 +71,13 @@ class Answer:
         """Return `mean_s`, `buffer_index` (p95 over the mean, less 1) and `p80_over_p50`."""
         mean_s = np.nan if self.refusal else self.distribution.mean_s
         return reliability(mean_s, *self.quantiles((0.5, 0.8, 0.95))["travel_time_s"])
+
+    def _under(self, blur: Blur, question: Question) -> Self:
+        """Add the refusal or cautions that a hidden clock calls for."""
+        if self.refusal:
+            return self
+        refusal, cautions = blur.verdict(question, float(self.distribution.quantile(0.5)))
+        return replace(self, refusal=refusal, cautions=(*dict.fromkeys(self.cautions + cautions),))
 
     def _table(self, columns: np.ndarray, index: pd.Index, names: list[str]) -> pd.DataFrame:
         return pd.DataFrame(columns.T * (np.nan if self.refusal else 1), index, names)
@@ -134,6 +143,8 @@ class Estimate(Answer):
     drove: tuple[float, float, float] | None = None
     # Answers for some of the trips, given by position.
     _for_trips: Callable[[Ints], Answer] | None = None
+    # Answers by period and time zone, from a release that has hours but no trips.
+    _by_period: Callable[[Period, str | None], dict[int | str, Answer]] | None = None
 
     @property
     def k_eff(self) -> float:
@@ -146,15 +157,16 @@ class Estimate(Answer):
         """The number of trips left out for each reason."""
         return self.trips.loc[~self.trips["usable"], "reason"].value_counts().to_dict()
 
-    def by(
-        self, period: Literal["hour", "weekday"], *, timezone: str = "UTC"
-    ) -> dict[int | str, Answer]:
+    def by(self, period: Period, *, timezone: str | None = None) -> dict[int | str, Answer]:
         """Return an answer for each hour of the day, or day of the week, that has trips.
 
-        A trip counts for when it was on the route.
+        A trip counts for when it was on the route. The clock is that of `timezone`, or else UTC, or
+        a speed map's own.
         """
         if period not in ("hour", "weekday"):
             raise InputError(f"period must be 'hour' or 'weekday', not {period!r}.")
+        if self._by_period:
+            return self._by_period(period, timezone)
         if not (isinstance(self.release, Matches) and self._for_trips):
             raise InputError("This release holds no times, so it has no hours or weekdays.")
         released = self.release.released
@@ -162,13 +174,14 @@ class Estimate(Answer):
             message = f"The fixes' times have no date, so there is no answer by {period}."
             warnings.warn(message, stacklevel=2)
             return {}
-        used = np.flatnonzero(self.trips["usable"])
+        used, timezone = np.flatnonzero(self.trips["usable"]), timezone or "UTC"
         time = local_time(_passing_s(self.release, self.route)[used], timezone)
         keys = getattr(time, "hour" if period == "hour" else "day_of_week")
-        return {
-            _WEEKDAYS[key] if period == "weekday" else int(key): self._for_trips(used[keys == key])
-            for key in np.unique(keys)
-        }
+        answers, blur = {}, blur_of(released, timezone)
+        for key in np.unique(keys):
+            name: int | str = WEEKDAYS[key] if period == "weekday" else int(key)
+            answers[name] = self._for_trips(used[keys == key])._under(blur, period)
+        return answers
 
     def summary(self) -> dict[str, Any]:
         """Return plain values for JSON. Times are seconds, and None where there is no answer."""

@@ -16,9 +16,12 @@ from ppptu.reports import Reports
 from ppptu.server.algorithm1 import Step
 from ppptu.server.answer import Estimate, trip_table
 from ppptu.server.baselines import interpolation, paper, unweighted
+from ppptu.server.blur import blur_of
 from ppptu.server.distribution import Distribution
+from ppptu.server.map_answers import speed_map
 from ppptu.server.recommended import recommended
 from ppptu.server.route_times import route_time
+from ppptu.speed_map import SpeedMap
 
 # Given a `Release`. One that also has intervals, cautions or a refusal returns an `Estimate`.
 Estimator = Callable[[Any, Route], Distribution | Estimate]
@@ -67,11 +70,16 @@ def estimate_from(
     estimator = as_estimator(method)
     if isinstance(release, Reports) and estimator is recommended:
         estimator = route_time
+    elif isinstance(release, SpeedMap) and estimator is recommended:
+        estimator = speed_map
     elif estimator in (paper, unweighted):
         estimator = partial(estimator, step=step)  # type: ignore[call-arg]
     elif estimator is recommended:
         estimator = partial(recommended, timezone=timezone)
-    if depart is not None and not (isinstance(release, Matches) and release.released.dated):
+    dated = (
+        release.released.dated if isinstance(release, Matches) else isinstance(release, SpeedMap)
+    )
+    if depart is not None and not dated:
         raise InputError("This release has no dated times, so it cannot answer for a departure.")
     if (parameter := takes_depart(estimator)) and (depart or parameter.default is parameter.empty):
         estimator = partial(estimator, depart=depart)  # type: ignore[call-arg]
@@ -94,6 +102,9 @@ def estimate_from(
             f"{name_of(estimator)} returned a {type(found).__name__}. An estimator returns "
             "Distribution(times_s, weights)."
         )
+    if isinstance(release, Matches):
+        blur = blur_of(release.released, timezone)
+        found = found._under(blur, "any time" if depart is None else "departure")
     return replace(
         found,
         method=name_of(estimator),

@@ -9,29 +9,23 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
-from scipy import sparse, special
+from scipy import special
 
 from ppptu._support.arrays import starts_of
 from ppptu._support.threads import map_in_threads, one_blas_thread
 from ppptu._support.types import Floats, Ints
 from ppptu.matching import Matches
-from ppptu.matching.matcher import TOP_SPEED_MPS
-from ppptu.matching.passes import SLACK_M
 from ppptu.matching.tracks import TIME, Tracks, gathered, tracks_of
 from ppptu.roads import Network
 from ppptu.server import regression
 from ppptu.server.clock import hour_of_week, hour_shares
-from ppptu.server.legs import Legs, legs_of
+from ppptu.server.legs import Legs, is_moving, legs_of, spans_of
 from ppptu.server.model import Part, TravelModel, Trips
 from ppptu.server.pieces import pieces_of
-from ppptu.server.regression import Spans
 from ppptu.server.smoother import fit_prior
 
-# Frequent fixes are joined into spans of about this long, as a shorter leg is mostly GPS error.
-SPAN_S = 30.0
 # A road is quiet if it has under this share of the traffic on the roads where trips mostly are.
 QUIET = 0.3
-_END_SPANS = 2  # A trip's first and last.
 _SMOOTHINGS, _UPDATES = 2, 2
 # These bound the memory: the most fixes that the paces are learned from, and that one task holds.
 _MOST_FIXES, _BATCH_FIXES = 400_000, 30_000
@@ -70,9 +64,8 @@ def fit(network: Network, parts: Sequence[Part], timezone: str) -> TravelModel:
         walks = sample.smoothed(smoothing_spm)
         prior = fit_prior(walks.likelihood)
         distance_m = sample.distances_m(walks.steps_m(prior), circuity)
-        spans = _spans(sample, distance_m, timezone)
-        length_m = spans.metres.sum(axis=1)
-        moving = spans.take((length_m > SLACK_M) & (length_m < TOP_SPEED_MPS * spans.time_s))
+        spans = spans_of(sample, distance_m, timezone)
+        moving = spans.take(is_moving(spans))
         fitted = fitted or regression.start(pieces, moving)
         for _ in range(_UPDATES):
             fitted = regression.update(fitted, moving)
@@ -124,25 +117,6 @@ def _trusted(pace_spm: Floats, sample: Legs) -> Floats:
     uses = np.bincount(driven, minlength=len(pace_spm))
     trust = np.minimum(uses / (QUIET * _median(uses[driven]) + 1), 1)
     return np.exp(trust * log_pace + (1 - trust) * _median(log_pace[driven]))
-
-
-def _spans(legs: Legs, distance_m: Floats, timezone: str) -> Spans:
-    """Join legs into spans. A trip's first and last are left out, if that leaves any.
-
-    Setting off and pulling up are slow, and the ends of a path are matched worst.
-    """
-    time_s, leg = legs.tracks.fixes[:, TIME], np.flatnonzero(legs.elapsed_s)
-    trip = legs.trip[leg]
-    period = (time_s[leg] - time_s[legs.tracks.starts[trip]]) // SPAN_S
-    first = np.flatnonzero((np.diff(trip, prepend=-1) != 0) | (np.diff(period, prepend=-1) != 0))
-    members = sparse.csr_array(
-        (np.ones(len(leg)), leg, np.r_[first, len(leg)]), (len(first), len(time_s))
-    )
-    metres = members @ sparse.diags_array(distance_m) @ legs.shares
-    trip, hours = trip[first], hour_shares(hour_of_week(time_s[leg[first]], timezone))
-    inner = (np.diff(trip, prepend=-1) == 0) & (np.diff(trip, append=-1) == 0)
-    spans = Spans(metres, hours, members @ legs.elapsed_s, trip)
-    return spans.take(inner | (np.bincount(trip)[trip] <= _END_SPANS))
 
 
 def _trips(legs: Legs, distance_m: Floats, timezone: str) -> Floats:

@@ -23,7 +23,8 @@ from scipy import special
 
 from ppptu._support.types import Bools, Floats
 from ppptu.matching import Route
-from ppptu.server.band import DRAWS
+from ppptu.server.answer import Answer
+from ppptu.server.band import DRAWS, Band
 from ppptu.server.clock import HOURS, WEEKEND_HOUR
 from ppptu.server.deconvolution import PRIOR_PASSES, deconvolve
 from ppptu.server.distribution import Distribution
@@ -35,6 +36,8 @@ from ppptu.server.pieces import pieces_of
 OTHER_HOURS = 0.1
 # c₁ and c₂, calibrated so that 90% intervals hold in all the cities' tuning halves.
 FIXES_ERROR, NOISE_ERROR = 0.2, 1.6
+# Past this deviation in the log of its position, a distribution is called rough.
+ROUGH = 0.1
 
 
 class Forecast(NamedTuple):
@@ -70,6 +73,25 @@ class Forecast(NamedTuple):
         edges = np.log(self.edges_s)
         moved = [np.interp(edges - s, edges, row) for s, row in zip(shifts, levels, strict=True)]
         return self.edges_s, np.array(moved)
+
+
+class Verdict(NamedTuple):
+    """A forecast if there is any, its whole `passes`, and its refusal or else its cautions."""
+
+    forecast: Forecast | None
+    passes: float
+    refusal: str | None
+    cautions: tuple[str, ...] = ()
+
+    def answer(self) -> Answer:
+        if not (forecast := self.forecast):
+            return Answer(distribution=Distribution([]), refusal=self.refusal)
+        return Answer(
+            distribution=forecast.distribution(max(self.passes, 1)),
+            band=Band(forecast.draws),
+            refusal=self.refusal,
+            cautions=self.cautions,
+        )
 
 
 class RouteModel:

@@ -15,10 +15,14 @@ import numpy as np
 from scipy import optimize, sparse
 
 from ppptu._support.arrays import expand, starts_of, total_by
-from ppptu._support.types import Floats, Ints
+from ppptu._support.types import Bools, Floats, Ints
+from ppptu.matching.matcher import TOP_SPEED_MPS
+from ppptu.matching.passes import SLACK_M
 from ppptu.matching.tracks import ALONG, SCALE, TIME, Tracks
 from ppptu.roads import Network
+from ppptu.server.clock import hour_of_week, hour_shares
 from ppptu.server.pieces import pieces_of
+from ppptu.server.regression import Spans
 from ppptu.server.smoother import Walks, smooth
 
 # c: the two measures count alike where the noise is this share of a step.
@@ -26,6 +30,9 @@ EVEN_NOISE = 1 / 3
 # A leg may have run this share of the noise beyond its matched ends. So one that the matcher has
 # shrunk to nothing still lies on a road.
 MARGIN = 0.3
+# Frequent fixes are joined into spans of about this long, as a shorter leg is mostly GPS error.
+SPAN_S = 30.0
+_END_SPANS = 2  # A trip's first and last.
 
 
 class Legs(NamedTuple):
@@ -71,17 +78,24 @@ def legs_of(tracks: Tracks, network: Network) -> Legs:
     fixes, pieces = tracks.fixes, pieces_of(network)
     trip, owner = (expand(np.diff(starts))[0] for starts in (tracks.starts, tracks.path_starts))
     has_leg, noise_m = np.diff(trip, append=-1) == 0, np.sqrt(3) * fixes[:, SCALE]
-    # Lay the trips along one axis, far enough apart that one search or regression serves them all.
-    apart_m = 2 * (np.abs(fixes[:, ALONG]) + noise_m).max(initial=0) + 1e4
-    place_m = optimize.isotonic_regression(apart_m * trip + fixes[:, ALONG]).x
-    stretch_m = apart_m * owner + tracks.along_m
-    row = np.maximum(np.searchsorted(stretch_m, place_m, "right") - 1, tracks.path_starts[trip])
-    x_m, y_m = network.position_m(tracks.link[row], tracks.from_m[row] + place_m - stretch_m[row])
+    # Lay the trips along one axis, far enough apart that one regression serves them all.
+    along_m = fixes[:, ALONG]
+    apart_m = (2 * np.abs(along_m).max(initial=0) + 1e4) * trip
+    goes_back = np.bincount(trip, has_leg & (np.diff(along_m, append=0) < 0))[trip] > 0
+    place_m = np.where(
+        goes_back, optimize.isotonic_regression(apart_m + along_m).x - apart_m, along_m
+    )
+    # Complex numbers sort by their real part and then their imaginary part: by trip, then by place.
+    row = np.searchsorted(owner + 1j * tracks.along_m, trip + 1j * place_m, "right")
+    row = np.maximum(row - 1, tracks.path_starts[trip])
+    on_link_m = tracks.from_m[row] + place_m - tracks.along_m[row]
+    x_m, y_m = network.position_m(tracks.link[row], on_link_m)
 
     stretch, piece, offset_m, length_m = pieces.cut(tracks.link, tracks.from_m, tracks.to_m)
-    begin_m, margin_m = stretch_m[stretch] + offset_m, MARGIN * noise_m + 1
+    begin_m, margin_m = tracks.along_m[stretch] + offset_m, MARGIN * noise_m + 1
     low_m, high_m = place_m - margin_m, np.roll(place_m + margin_m, -1)
-    first, stop = np.searchsorted(begin_m + length_m, low_m), np.searchsorted(begin_m, high_m)
+    first = np.searchsorted(owner[stretch] + 1j * (begin_m + length_m), trip + 1j * low_m)
+    stop = np.searchsorted(owner[stretch] + 1j * begin_m, trip + 1j * high_m)
     counts = np.maximum(stop - first, 0) * has_leg
     leg, step = expand(counts)
     part = first[leg] + step
@@ -93,10 +107,35 @@ def legs_of(tracks: Tracks, network: Network) -> Legs:
         trip=trip,
         elapsed_s=np.diff(fixes[:, TIME], append=0) * has_leg,
         noise_m=noise_m,
-        along_m=place_m - apart_m * trip,
+        along_m=place_m,
         matched_m=np.diff(place_m, append=0) * has_leg,
         straight_m=np.abs(np.diff(x_m + 1j * y_m, append=0)) * has_leg,
         shares=sparse.csr_array(
             (share, piece[part], starts_of(counts)), (len(trip), len(pieces.to_m))
         ),
     )
+
+
+def spans_of(legs: Legs, distance_m: Floats, timezone: str) -> Spans:
+    """Join legs into spans. A trip's first and last are left out, if that leaves any.
+
+    Setting off and pulling up are slow, and the ends of a path are matched worst.
+    """
+    time_s, leg = legs.tracks.fixes[:, TIME], np.flatnonzero(legs.elapsed_s)
+    trip = legs.trip[leg]
+    period = (time_s[leg] - time_s[legs.tracks.starts[trip]]) // SPAN_S
+    first = np.flatnonzero((np.diff(trip, prepend=-1) != 0) | (np.diff(period, prepend=-1) != 0))
+    members = sparse.csr_array(
+        (np.ones(len(leg)), leg, np.r_[first, len(leg)]), (len(first), len(time_s))
+    )
+    metres = members @ sparse.diags_array(distance_m) @ legs.shares
+    trip, hours = trip[first], hour_shares(hour_of_week(time_s[leg[first]], timezone))
+    inner = (np.diff(trip, prepend=-1) == 0) & (np.diff(trip, append=-1) == 0)
+    spans = Spans(metres, hours, members @ legs.elapsed_s, trip)
+    return spans.take(inner | (np.bincount(trip)[trip] <= _END_SPANS))
+
+
+def is_moving(spans: Spans) -> Bools:
+    """Mark the spans that went somewhere, at a speed that a car can reach."""
+    length_m = spans.metres.sum(axis=1)
+    return (length_m > SLACK_M) & (length_m < TOP_SPEED_MPS * spans.time_s)

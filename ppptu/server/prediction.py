@@ -11,9 +11,12 @@ from ppptu._support.threads import one_blas_thread
 from ppptu._support.types import Floats
 from ppptu.matching import Route
 from ppptu.server.answer import reliability
+from ppptu.server.blur import SHARP, Blur
 from ppptu.server.clock import hour_of_week
+from ppptu.server.map_answers import MappedRoute
 from ppptu.server.model import TravelModel
 from ppptu.server.recommended import Judged
+from ppptu.speed_map import SpeedMap
 
 _PERCENTILES = {f"p{percent}_s": percent / 100 for percent in (10, 50, 80, 90, 95)}
 _COLUMNS = ["length_m", "mean_s", *_PERCENTILES, "buffer_index", "p80_over_p50", "passes"]
@@ -22,7 +25,12 @@ _COLUMNS += ["share_on_data", "refusal", "cautions"]
 
 @one_blas_thread()
 def predictions(
-    model: TravelModel, routes: Sequence[Route | str], depart_s: Floats, *, progress: bool = True
+    model: TravelModel | SpeedMap,
+    routes: Sequence[Route | str],
+    depart_s: Floats,
+    *,
+    blur: Blur = SHARP,
+    progress: bool = True,
 ) -> pd.DataFrame:
     """Return a row for each route. One that could not be placed is given as the reason why.
 
@@ -32,20 +40,19 @@ def predictions(
     bar = tqdm(
         asked, total=len(routes), unit="route", disable=None if progress else True, leave=False
     )
-    rows = [{"refusal": r} if isinstance(r, str) else _row(model, r, hour) for r, hour in bar]
+    rows = [{"refusal": r} if isinstance(r, str) else _row(model, r, h, blur) for r, h in bar]
     return pd.DataFrame([{"refusal": "", "cautions": ""} | row for row in rows], columns=_COLUMNS)
 
 
-def _row(model: TravelModel, route: Route, hour: float) -> dict[str, Any]:
-    judged = Judged(model, route)
-    row: dict[str, Any] = {"length_m": route.length_m, "share_on_data": judged.share_on_data}
-    if not (asked := judged.route_model):
-        return row | {"refusal": judged.refusal}
-    forecast = asked.overall() if np.isnan(hour) else asked.at(hour)
-    row["passes"] = asked.passes.share.sum()
-    refusal, cautions = judged.verdict(forecast, row["passes"])
+def _row(model: TravelModel | SpeedMap, route: Route, hour: float, blur: Blur) -> dict[str, Any]:
+    judged = MappedRoute(model, route) if isinstance(model, SpeedMap) else Judged(model, route)
+    forecast, passes, refusal, cautions = judged.verdict(hour)
+    row = {"length_m": route.length_m, "share_on_data": judged.share_on_data, "passes": passes}
+    if refusal or not forecast:
+        return row | {"refusal": refusal}
+    times_s = dict(zip(_PERCENTILES, forecast.quantiles_s((*_PERCENTILES.values(),)), strict=True))
+    refusal, blurred = blur.verdict("any time" if np.isnan(hour) else "departure", times_s["p50_s"])
     if refusal:
         return row | {"refusal": refusal}
-    row |= zip(_PERCENTILES, forecast.quantiles_s((*_PERCENTILES.values(),)), strict=True)
-    row |= reliability(forecast.distribution().mean_s, row["p50_s"], row["p80_s"], row["p95_s"])
-    return row | {"cautions": " ".join(cautions)}
+    row |= reliability(forecast.distribution().mean_s, *(times_s[f"p{p}_s"] for p in (50, 80, 95)))
+    return row | times_s | {"cautions": " ".join((*cautions, *blurred))}

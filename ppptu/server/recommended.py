@@ -8,17 +8,13 @@ from ppptu._support.threads import one_blas_thread
 from ppptu._support.types import Floats, Ints
 from ppptu.matching import Matches, Route
 from ppptu.server.answer import ENOUGH_PASSES, Answer, Estimate, trip_table
-from ppptu.server.band import Band
 from ppptu.server.clock import hour_of_week
-from ppptu.server.distribution import Distribution
 from ppptu.server.fitting import model_of
-from ppptu.server.forecast import Forecast, RouteModel
+from ppptu.server.forecast import ROUGH, Forecast, RouteModel, Verdict
 from ppptu.server.model import TravelModel
 
 # The model, or a link of it, rests on data if it has this many trips.
 _FEWEST_TRIPS = 3
-# Past this deviation in the log of its position, a distribution is called rough.
-_ROUGH = 0.1
 # Where the noise is this share of a trip's length, its path is a guess.
 _SWAMPED = 1 / 3
 _CAUSES = {
@@ -57,22 +53,17 @@ def recommended(
     """
     fitted = model or model_of(release, timezone)
     weights, judged = np.zeros(len(release.trip_ids)), Judged(fitted, route)
-    if not (asked := judged.route_model):
-        answer, for_trips = Answer(distribution=Distribution([]), refusal=judged.refusal), None
-    else:
+    depart_s, for_trips = np.nan if depart is None else depart.timestamp(), None
+    answer = judged.verdict(hour_of_week(np.array([depart_s]), fitted.timezone)[0]).answer()
+    if asked := judged.route_model:
         trip = asked.passes.trip
         if model:
             ids = np.concatenate([part.trip_ids for part in model.parts])
             trip = pd.Index(release.trip_ids).get_indexer(ids[trip])
         weights = total_by(trip[trip >= 0], asked.passes.share[trip >= 0], len(weights))
-        if depart is None:
-            forecast = asked.overall()
-        else:
-            forecast = asked.at(hour_of_week(np.array([depart.timestamp()]), fitted.timezone)[0])
-        answer = judged.answer(forecast, weights.sum())
 
         def for_trips(trips: Ints) -> Answer:
-            return judged.answer(asked.among(np.isin(trip, trips)), weights[trips].sum())
+            return judged.judge(asked.among(np.isin(trip, trips)), weights[trips].sum()).answer()
 
     return Estimate(
         **vars(answer),
@@ -101,15 +92,22 @@ class Judged:
         else:
             self.refusal = "Too few trips: none drove this route, or a road of its kind near it."
 
-    def verdict(self, forecast: Forecast, passes: float) -> tuple[str | None, tuple[str, ...]]:
-        """Return the refusal, or else the cautions, of a forecast that has so many whole passes."""
+    def verdict(self, hour: float) -> Verdict:
+        """Answer for a trip that sets out at an hour of the week, or at any if that is NaN."""
+        if not (asked := self.route_model):
+            return Verdict(None, np.nan, self.refusal)
+        forecast = asked.overall() if np.isnan(hour) else asked.at(hour)
+        return self.judge(forecast, asked.passes.share.sum())
+
+    def judge(self, forecast: Forecast, passes: float) -> Verdict:
+        """Refuse or caution a forecast that has so many whole passes."""
         assert self.route_model
         model, trip = self._model, self.route_model.passes.trip
         blur, gap_s = model.blur, model.gap_s
         if len(trip) >= ENOUGH_PASSES:  # A motorway's long trips can be followed when few can.
             blur = np.median(model.trips.blur[trip])
         if blur > _SWAMPED:
-            return f"Too much noise: {_CAUSES['noise']}", ()
+            return Verdict(forecast, passes, f"Too much noise: {_CAUSES['noise']}")
         cause = _CAUSES[max(forecast.shared, key=forecast.shared.__getitem__)]
         cautions = {
             f"Only {self.share_on_data:.0%} of the route was driven by {_FEWEST_TRIPS} or more "
@@ -119,16 +117,10 @@ class Judged:
             f"The fixes are too far apart to time this route: {gap_s:,.0f} s, which is longer "
             "than it takes. A trip may have gone another way between them.": gap_s
             > self.route_model.expected_s,
-            f"Rough: {cause}": sum(forecast.shared.values()) > _ROUGH**2,
+            f"Rough: {cause}": sum(forecast.shared.values()) > ROUGH**2,
         }
-        return None, tuple(text for text, applies in cautions.items() if applies)
-
-    def answer(self, forecast: Forecast, passes: float) -> Answer:
-        refusal, cautions = self.verdict(forecast, passes)
-        distribution = forecast.distribution(max(passes, 1))
-        return Answer(
-            distribution=distribution, band=Band(forecast.draws), refusal=refusal, cautions=cautions
-        )
+        said = tuple(text for text, applies in cautions.items() if applies)
+        return Verdict(forecast, passes, None, said)
 
 
 def _reasons(matches: Matches, route: Route, weights: Floats) -> np.ndarray:

@@ -22,7 +22,7 @@ import numpy as np
 from scipy import optimize, sparse, special
 from scipy.sparse.linalg import LinearOperator, gmres
 
-from ppptu._support.arrays import total_by
+from ppptu._support.arrays import indicators, total_by
 from ppptu._support.types import Bools, Floats, Ints
 from ppptu.server.clock import HOUR_GROUPS, HOURS
 from ppptu.server.pieces import Pieces
@@ -94,8 +94,7 @@ class Regression(NamedTuple):
 def start(pieces: Pieces, spans: Spans) -> Regression:
     """Begin with the free-flow paces, scaled to the spans' total time."""
     roads, hours = (
-        [sparse.eye_array(group.max() + 1, format="csr")[group] for group in groups.values()]
-        for groups in (pieces.groups, HOUR_GROUPS)
+        [indicators(group) for group in groups.values()] for groups in (pieces.groups, HOUR_GROUPS)
     )
     sizes = [block.shape[1] for block in roads + hours]
     scale = (spans.time_s.sum() + 1) / ((spans.metres @ pieces.free_pace_spm).sum() + 1)

@@ -18,10 +18,14 @@ from scipy import special
 
 from ppptu import api
 from ppptu._support.types import Floats
+from ppptu.device.aggregator import Aggregator
 from ppptu.errors import InputError, PrivacyWarning
 from ppptu.fixes import Released, Traces
+from ppptu.inputs import as_network
 from ppptu.readers import read_release, read_traces
 from ppptu.reports import Reports
+from ppptu.server.map_fitting import fit_map
+from ppptu.speed_map import BOUND, NAME, Query, Sums, Terms
 
 _LEVELS = special.expit(np.linspace(-8, 8, 65))
 
@@ -33,21 +37,16 @@ def audit(
 
     `first` and `second` are traces of one trip each, and `options` go to `ppptu.sanitize`. The
     guarantee is broken if this exceeds what it states: ε·d for fixes, and ε for route times.
+
+    For a speed map, they are two whole collections, of which one lacks a trip or a person. The
+    bound is then on the map's `central_epsilon`.
     """
-    pair = [read_traces(each) for each in (first, second)]
-    if any(each.n_trips != 1 for each in pair) or copies < 2 or not 0 < confidence < 1:
+    pair, mapped = [read_traces(each) for each in (first, second)], options.get("mechanism") == NAME
+    single = mapped or all(each.n_trips == 1 for each in pair)
+    if not single or copies < 2 or not 0 < confidence < 1:
         raise InputError("An audit takes two single trips, 2 or more copies, and a confidence.")
-    seed, sent = options.pop("seed", None), []
-    for number, trip in enumerate(pair):
-        many = replace(trip.take_trips(np.zeros(copies, int)), trip_ids=np.arange(copies))
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", PrivacyWarning)
-            warnings.filterwarnings("ignore", "No trip drove")
-            table = api.sanitize(many, seed=None if seed is None else 2 * seed + number, **options)
-        sent.append(read_release(table))
-    half, alpha = copies // 2, (1 - confidence) / 2
-    found = [_statistics(each, sent, pair, half) for each in sent]
-    tests = []
+    half, alpha, tests = copies // 2, (1 - confidence) / 2, []
+    found = (_of_maps if mapped else _of_trips)(pair, copies, **options)
     for (a, b), sign, k in product((found, found[::-1]), (1, -1), range(len(found[0]))):
         a_values, b_values = sign * a[k], sign * b[k]
         cuts = np.quantile(np.r_[a_values[:half], b_values[:half]], _LEVELS, method="lower")
@@ -55,6 +54,52 @@ def audit(
         bounds = _bounds(a_values[:half], b_values[:half], cuts, alpha / 1000)
         tests.append((bounds.max(), a_values[half:], b_values[half:], cuts[[bounds.argmax()]]))
     return max(float(_bounds(*max(tests, key=lambda test: test[0])[1:], alpha)[0]), 0.0)
+
+
+def _of_trips(pair: list[Traces], copies: int, seed: int | None = None, **options: Any) -> Any:
+    sent: list[Any] = []
+    for number, trip in enumerate(pair):
+        many = replace(trip.take_trips(np.zeros(copies, int)), trip_ids=np.arange(copies))
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", PrivacyWarning)
+            warnings.filterwarnings("ignore", "No trip drove")
+            table = api.sanitize(many, seed=None if seed is None else 2 * seed + number, **options)
+        sent.append(read_release(table))
+    return [_statistics(each, sent, pair, copies // 2) for each in sent]
+
+
+def _of_maps(
+    pair: list[Traces],
+    copies: int,
+    *,
+    mechanism: str,
+    roads: Any,
+    seed: int | None = None,
+    **terms: Any,
+) -> Any:
+    """Return the log likelihood ratio of the noisy sums, which is the best statistic there is.
+
+    This attacker knows every trip, and sees all that the server does, which is more than the map.
+    The queries are those of one run, so that each copy needs only new noise.
+    """
+    network, stated, ratios = as_network(roads), Terms(**terms), np.zeros((2, 1, copies))
+    rng = None if seed is None else np.random.default_rng(seed)
+    with (
+        Aggregator(pair[:1], network, stated, rng) as one,
+        Aggregator(pair[1:], network, stated, rng) as other,
+    ):
+
+        def ask(name: str, query: Query) -> Sums:
+            totals = np.array([one.total(query), other.total(query)])
+            totals = totals[:, totals[0] != totals[1]]
+            towards = (totals[0] - totals[1]) / ((one.noise_sd[name] or 1) * BOUND) ** 2
+            for ratio, total in zip(ratios, totals, strict=True):
+                noisy = one.noisy(name, np.tile(total, copies)).reshape(copies, len(total))
+                ratio += (noisy - totals.mean(axis=0)) @ towards
+            return one.ask(name, query)
+
+        fit_map(network, stated, ask)
+    return list(ratios)
 
 
 def _bounds(a: Floats, b: Floats, cuts: Floats, alpha: float) -> Floats:

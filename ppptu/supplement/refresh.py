@@ -11,8 +11,9 @@ from typing import Any
 
 import nbformat
 
+from ppptu._support import locations
 from ppptu._support.files import write_text
-from ppptu._support.locations import data_dir, is_available, project_dir
+from ppptu._support.locations import data_dir, is_available
 from ppptu.errors import PpptuError
 from ppptu.supplement import catalogue, execute, parameters
 
@@ -53,7 +54,7 @@ def on_stand_ins(stem: str) -> nbformat.NotebookNode:
 
 
 def recording(stem: str) -> Path:
-    return project_dir() / "tests" / "recorded" / f"{stem}.json"
+    return locations.project_dir() / "tests" / "recorded" / f"{stem}.json"
 
 
 def outputs_of(notebook: nbformat.NotebookNode) -> dict[str, dict[str, list[Any]]]:

@@ -132,3 +132,16 @@ def test_empty_or_already_released_fixes_are_refused(make_traces):
         release(make_traces([]), epsilon=1)
     with pytest.raises(InputError, match="is a Released"):
         release(perturb(make_traces([2]), epsilon=1), epsilon=1)
+
+
+@pytest.mark.parametrize("later_s", [-7200, 7200])
+def test_under_a_hidden_clock_the_cap_does_not_look_at_times(make_traces, later_s):
+    people = 2000
+    traces = make_traces([1] * 2 * people, person_ids=np.arange(2 * people) // 2)
+    moved = np.arange(2 * people) % 2
+    traces = replace(traces, x=1e4 * moved, time_s=traces.time_s + later_s * moved)
+    how = {"epsilon": 1, "person_cap": 1, "mechanism": "hidden-clock"}
+    with pytest.warns(PrivacyWarning, match="seed"):
+        released = release(traces, seed=1, **how)
+    assert released.n_trips == people == person_totals(traces, **how)["trips"].sum()
+    assert (released.x > 5e3).mean() == pytest.approx(0.5, abs=0.04)

@@ -14,7 +14,7 @@ from ppptu._support import locations
 from ppptu._support.randomness import Randomness
 from ppptu.cli import main
 from ppptu.errors import InputError
-from ppptu.evaluation import errors, true_times_s
+from ppptu.evaluation import errors, report_bound, true_times_s
 from ppptu.reports import BINS, Randomiser, Reports, edges_s
 from ppptu.study import audit
 
@@ -138,3 +138,27 @@ def test_rounding_does_not_move_the_intervals(road):
         for each in (Randomiser(6 + k * 1e-12, 1) for k in range(5))
     ]
     assert np.ptp(ends_s, axis=0).max() < 0.01
+
+
+@pytest.mark.filterwarnings("ignore::ppptu.PrivacyWarning")
+def test_a_cap_limits_each_persons_reports(tmp_path, capsys):
+    trips = pd.read_csv(TRACES).groupby("person_id")["trip_id"].nunique()
+    send = ["sanitize", TRACES, "--mechanism", "route-time", "--roads", ROADS, "--routes", ROUTE]
+    send += ["--local-epsilon", 2, "--person-cap", 7, "--out", tmp_path / "sent.csv"]
+    assert main([*map(str, send)]) == 0
+    assert len(pd.read_csv(tmp_path / "sent.csv")) == trips.clip(upper=3).sum() < 300
+    assert "over the person's cap" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(("trips", "epsilon"), [(464, 6), (50, 2), (20, 5), (1, 1)])
+def test_no_report_is_found_more_often_than_the_bound(trips, epsilon):
+    """The worst case: only the target drove the route, and the attacker knows its time."""
+    runs, randomiser = 4000, Randomiser(epsilon, 1)
+    symbol = np.tile(np.arange(trips) == 0, runs).astype(np.int64)
+    answer = randomiser.draw(symbol, Randomness(np.random.default_rng(0)))[1].reshape(runs, trips)
+    likeliest = answer == 1
+    found = (likeliest[:, 0] / np.maximum(likeliest.sum(axis=1), 1)).mean()
+    bound = report_bound(epsilon, trips)
+    assert found < bound + 0.02
+    if epsilon > 4:  # Then the target's answer is nearly always true, and the bound is tight.
+        assert found > 0.88 * bound
