@@ -28,7 +28,7 @@ from ppptu.matching.passes import SLACK_M
 from ppptu.matching.tracks import ALONG, tracks_of
 from ppptu.roads import Network
 from ppptu.server.legs import is_moving, legs_of, spans_of
-from ppptu.server.pieces import pieces_of
+from ppptu.server.pieces import Pieces
 from ppptu.server.regression import Spans
 from ppptu.speed_map import BOUND, DURATIONS_S, GAIN, Query, Terms
 
@@ -60,9 +60,10 @@ def driven(traces: Traces, network: Network, terms: Terms) -> Driven:
     # `legs_of` would mend backward steps for all trips at once, whose rounding would couple them.
     trip = np.repeat(np.arange(traces.n_trips), np.diff(tracks.starts))
     tracks.fixes[:, ALONG] = pd.Series(tracks.fixes[:, ALONG]).groupby(trip).cummax()
-    legs = legs_of(tracks, network)
+    length_m, free_spm = network.links.length_m, 1 / network.links.speed_mps
+    whole_links = Pieces(np.arange(len(network) + 1), 0 * length_m, length_m, free_spm, {})
+    legs = legs_of(tracks, network, whole_links)
     spans = spans_of(legs, legs.matched_m, terms.timezone)
-    spans = spans._replace(metres=spans.metres @ indicators(pieces_of(network).groups["link"]))
     owner = owner[np.unique(legs.trip[legs.elapsed_s > 0])]
     moving = is_moving(spans)
     kept, stood = np.unique(spans.trip[moving]), spans.metres.sum(axis=1) <= SLACK_M

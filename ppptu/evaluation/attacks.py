@@ -42,7 +42,7 @@ from ppptu.readers.pairing import both_read, origins
 OBSERVERS: dict[str, dict[str, Any]] = {
     "start and minute": {},
     "both ends, no time": {"places": (0, 1), "times": False},
-    "two sightings on the way": {"places": (1 / 3, 2 / 3)},
+    "two sightings on the way": {"places": (0.2, 0.8)},
     "start, minute and duration": {"duration": True},
     "both ends and minutes": {"places": (0, 1)},
 }

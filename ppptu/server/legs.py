@@ -21,7 +21,7 @@ from ppptu.matching.passes import SLACK_M
 from ppptu.matching.tracks import ALONG, SCALE, TIME, Tracks
 from ppptu.roads import Network
 from ppptu.server.clock import hour_of_week, hour_shares
-from ppptu.server.pieces import pieces_of
+from ppptu.server.pieces import Pieces, pieces_of
 from ppptu.server.regression import Spans
 from ppptu.server.smoother import Walks, smooth
 
@@ -73,9 +73,9 @@ class Legs(NamedTuple):
         return ((1 - k) * self.matched_m + k * circuities * step_m) * (self.elapsed_s > 0)
 
 
-def legs_of(tracks: Tracks, network: Network) -> Legs:
-    """Measure the legs of some trips along their matched paths."""
-    fixes, pieces = tracks.fixes, pieces_of(network)
+def legs_of(tracks: Tracks, network: Network, pieces: Pieces | None = None) -> Legs:
+    """Measure the legs of some trips along their matched paths, by default on the usual pieces."""
+    fixes, pieces = tracks.fixes, pieces or pieces_of(network)
     trip, owner = (expand(np.diff(starts))[0] for starts in (tracks.starts, tracks.path_starts))
     has_leg, noise_m = np.diff(trip, append=-1) == 0, np.sqrt(3) * fixes[:, SCALE]
     # Lay the trips along one axis, far enough apart that one regression serves them all.

@@ -3,7 +3,7 @@
 Each trip is released many times. Half of the releases choose a statistic and a threshold. On the
 other half, Clopper–Pearson bounds on how often each trip passes it give, at that confidence,
 
-    the true log-ratio ≥ log(lower bound for one / upper bound for the other).
+    the true log-ratio ≥ log((lower bound for one − δ) / upper bound for the other).
 
 An audit can show that a guarantee is false, but never that it is true (Jagielski et al. 2020).
 """
@@ -25,7 +25,7 @@ from ppptu.inputs import as_network
 from ppptu.readers import read_release, read_traces
 from ppptu.reports import Reports
 from ppptu.server.map_fitting import fit_map
-from ppptu.speed_map import BOUND, NAME, Query, Sums, Terms
+from ppptu.speed_map import BOUND, DELTA, NAME, Query, Sums, Terms
 
 _LEVELS = special.expit(np.linspace(-8, 8, 65))
 
@@ -46,14 +46,15 @@ def audit(
     if not single or copies < 2 or not 0 < confidence < 1:
         raise InputError("An audit takes two single trips, 2 or more copies, and a confidence.")
     half, alpha, tests = copies // 2, (1 - confidence) / 2, []
+    delta = options.get("delta", DELTA) if mapped else 0
     found = (_of_maps if mapped else _of_trips)(pair, copies, **options)
     for (a, b), sign, k in product((found, found[::-1]), (1, -1), range(len(found[0]))):
         a_values, b_values = sign * a[k], sign * b[k]
         cuts = np.quantile(np.r_[a_values[:half], b_values[:half]], _LEVELS, method="lower")
         # Stricter, or the best of so many tests would be a fluke in some tail.
-        bounds = _bounds(a_values[:half], b_values[:half], cuts, alpha / 1000)
+        bounds = _bounds(a_values[:half], b_values[:half], cuts, alpha / 1000, delta)
         tests.append((bounds.max(), a_values[half:], b_values[half:], cuts[[bounds.argmax()]]))
-    return max(float(_bounds(*max(tests, key=lambda test: test[0])[1:], alpha)[0]), 0.0)
+    return max(float(_bounds(*max(tests, key=lambda test: test[0])[1:], alpha, delta)[0]), 0.0)
 
 
 def _of_trips(pair: list[Traces], copies: int, seed: int | None = None, **options: Any) -> Any:
@@ -102,11 +103,11 @@ def _of_maps(
     return list(ratios)
 
 
-def _bounds(a: Floats, b: Floats, cuts: Floats, alpha: float) -> Floats:
+def _bounds(a: Floats, b: Floats, cuts: Floats, alpha: float, delta: float) -> Floats:
     over_a, over_b = (len(each) - np.searchsorted(np.sort(each), cuts) for each in (a, b))
     low = np.nan_to_num(special.betaincinv(over_a, len(a) - over_a + 1, alpha))
     high = np.nan_to_num(special.betaincinv(over_b + 1, len(b) - over_b, 1 - alpha), nan=1)
-    return np.log(np.maximum(low, 1e-300) / high)
+    return np.log(np.maximum(low - delta, 1e-300) / high)
 
 
 def _statistics(release: Released | Reports, both: list[Any], pair: list[Traces], half: int) -> Any:

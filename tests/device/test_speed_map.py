@@ -126,7 +126,7 @@ def test_an_audit_stays_under_epsilon_and_catches_a_broken_bound(town, trips, pr
     how = {"mechanism": "speed-map", "roads": town, "protect": protect, "seed": 1}
     assert 0.1 < audit(trips, others, central_epsilon=1, copies=20_000, **how) < 1
     bounded = contributions.bounded
-    monkeypatch.setattr(contributions, "bounded", lambda rows: 3 * bounded(rows))
+    monkeypatch.setattr(contributions, "bounded", lambda rows: 5 * bounded(rows))
     assert audit(trips, others, central_epsilon=1, copies=20_000, **how) > 1
 
 
