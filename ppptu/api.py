@@ -4,20 +4,16 @@ Each imports its own side of the privacy boundary when called, and leaves the ot
 """
 
 import os
-import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 import geopandas as gpd
-import numpy as np
 import pandas as pd
 
 from ppptu import readers, reports, speed_map
 from ppptu.errors import InputError
-from ppptu.fixes import Release
 from ppptu.mechanisms import is_function
-from ppptu.readers import overview
-from ppptu.readers.speed_map import is_speed_map, write_speed_map
+from ppptu.readers.speed_map import write_speed_map
 
 if TYPE_CHECKING:
     from ppptu.evaluation.rehearsal import AnyMechanism
@@ -128,8 +124,8 @@ def sanitize(
         from ppptu.evaluation.rehearsal import release_of
 
         true = sanitizer.validated(readers.read_traces(traces, **options))
-        if person_cap is not None or true.trip_epsilon is not None:
-            raise InputError("A function has no guarantee, so it cannot keep to a cap or a budget.")
+        if true.trip_epsilon is not None:
+            raise InputError("A function has no guarantee, so it cannot keep to a trip's budget.")
         rng, epsilon = sanitizer.generator(seed), budget.checked_epsilon(epsilon)
         released = release_of(true, epsilon, mechanism, rng, max_records)[1]
         return sanitizer.anonymous(released, rng).to_geodataframe()
@@ -186,20 +182,14 @@ def estimate(
     `timezone` unless it has an offset. If the data cannot support an answer, the result's `refusal`
     says why.
     """
-    from ppptu import inputs, server
-    from ppptu.server.estimators import as_estimator, name_of, takes_depart
+    from ppptu.evidence import Evidence
+    from ppptu.matching import Route
+    from ppptu.readers.route import one_of
 
-    estimator = as_estimator(method)
-    if not isinstance(fixes, Release):  # Read first, as preparing the roads takes longer.
-        fixes = readers.read_release(fixes, **options)
-    timezone = inputs.zone_of(fixes, options)
-    if (depart := inputs.as_departure(depart, timezone)) and not takes_depart(estimator):
-        raise InputError(f"{name_of(estimator)} has no parameter `depart`. Leave depart out.")
-    route = inputs.as_route(route, roads, fixes=fixes)
-    release = fixes if isinstance(fixes, Release) else inputs.as_matches(fixes, route.network)
-    return server.estimate_from(
-        release, route, method=method, step=step, timezone=timezone, depart=depart
-    )
+    evidence = Evidence(fixes, in_parts=False, **options)
+    if not isinstance(route, Route):
+        route = one_of(readers.read_routes(route, timezone=evidence.zone))
+    return evidence.estimate(route, roads, method=method, step=step, depart=depart)
 
 
 def predict(
@@ -220,39 +210,8 @@ def predict(
 
     Return a row for each route, in order. One that cannot be answered has a `refusal` and no times.
     """
-    from ppptu import cluster, inputs, server
-    from ppptu.server.blur import blur_of
-    from ppptu.server.estimators import check_on_map
-    from ppptu.server.prediction import predictions
+    from ppptu.evidence import Evidence
 
-    if is_speed_map(fixes) and not scheduler:
-        fixes = readers.read_release(fixes, **options)
-    timezone = inputs.zone_of(fixes, options)
-    table, network = readers.read_routes(routes, timezone=timezone), inputs.as_network(roads)
-    depart_s = table["depart_s"].to_numpy()
-    if isinstance(fixes, speed_map.SpeedMap):
-        found = predictions(fixes, inputs.as_routes(table, network), depart_s, progress=progress)
-        found.insert(0, "route_id", table["route_id"])
-        found.attrs = {"dropped": {}, "read": overview.of_map(fixes)}
-        return found
-    if not isinstance(fixes, Release) and cluster.is_partitioned(fixes, scheduler):
-        survey = cluster.Survey(fixes, network, scheduler=scheduler, **options)
-        model, dropped, sample = survey.model(), dict(+survey.dropped), survey.sample
-    else:
-        if not isinstance(fixes, Release):
-            fixes = readers.read_released(fixes, **options)
-        inputs.check_roads(network, table.geometry, fixes)
-        matches = inputs.as_matches(fixes, network)
-        check_on_map(matches)
-        model, dropped = server.model_of(matches, timezone), matches.dropped
-        sample = matches.released
-    placed = inputs.as_routes(table, network)
-    if not sample.dated and table["depart_s"].notna().any():
-        message = "The fixes' times have no date, so depart is not used: answers are for any hour."
-        warnings.warn(message, stacklevel=2)
-        depart_s = np.full(len(table), np.nan)
-    found = predictions(model, placed, depart_s, blur=blur_of(sample, timezone), progress=progress)
-    found.insert(0, "route_id", table["route_id"])
-    found.attrs = {"dropped": dropped, "trips": len(model.trips.hour), "followed": model.followed}
-    found.attrs["read"] = overview.of_fixes(sample, of=found.attrs["trips"])
-    return found
+    evidence = Evidence(fixes, scheduler=scheduler, **options)
+    listed = readers.read_routes(routes, timezone=evidence.zone)
+    return evidence.predict(listed, roads, progress=progress)

@@ -12,18 +12,18 @@ import pandas as pd
 import shapely
 
 from ppptu import readers
+from ppptu._support.read_options import FixOptions
 from ppptu._support.types import Floats
 from ppptu.errors import InputError
 from ppptu.fixes import Released, Traces
 from ppptu.matching import Matches, Route, match
 from ppptu.matching.placing import OR_THE_ROADS, place, projected
 from ppptu.readers.columns import listing
+from ppptu.readers.departures import departures
 from ppptu.readers.motion import METRES_PER_DEGREE, centre
 from ppptu.readers.pairing import paired
 from ppptu.readers.prepared import read_network
-from ppptu.readers.route import departures
 from ppptu.roads import Network
-from ppptu.speed_map import SpeedMap
 
 _SAMPLE, _ELSEWHERE_M = 10_000, 50_000
 
@@ -47,7 +47,7 @@ def as_route(route: Any, roads: Any, *, fixes: Any = None, **options: Any) -> Ro
     shape = readers.read_route(route, **options)  # First, as preparing the roads takes longer.
     network = as_network(roads)
     vouched_for = check_roads(network, shape, fixes)
-    with naming(route):
+    with naming(getattr(route, "attrs", {}).get("label", route)):
         try:
             return Route(network, shape)
         except InputError as error:
@@ -93,9 +93,9 @@ def as_routes(table: gpd.GeoDataFrame, network: Network) -> list[Route | str]:
     courses = place(network, projected(network, table.geometry))
     for fault, course in zip(table["fault"], courses, strict=True):
         try:
-            if isinstance(course, InputError):
-                raise course
-            routes.append(fault or Route.along(network, course))
+            if fault or isinstance(course, InputError):
+                raise InputError(fault or course)
+            routes.append(Route.along(network, course))
         except InputError as error:
             routes.append(str(error))
     named = zip(table["route_id"], routes, strict=True)
@@ -111,7 +111,7 @@ def as_listed(routes: Any, roads: Any, **options: Any) -> list[Route]:
         return [as_route(route, routes[0].network if roads is None else roads) for route in routes]
     if routes is None or roads is None:
         raise InputError("Route times need the roads and the list of routes. Give both.")
-    table, listed = readers.read_routes(routes, **options), []
+    table, listed = readers.read_routes(routes, timezone="UTC", **options), []
     for name, route in zip(table["route_id"], as_routes(table, as_network(roads)), strict=True):
         if isinstance(route, str):
             raise InputError(f"Route {str(name)!r} cannot be listed. {route}")
@@ -122,6 +122,7 @@ def as_listed(routes: Any, roads: Any, **options: Any) -> list[Route]:
 def as_matches(fixes: Any, roads: Any, **options: Any) -> Matches:
     """Match released `fixes` to `roads`, unless that is done already. `Matches` need no roads."""
     if isinstance(fixes, Matches):
+        FixOptions.of(options).check_unused("trips that are matched already")
         if roads is not None and fixes.network is not roads:
             raise InputError("The trips were matched to other roads. Pass their `network`.")
         return fixes
@@ -131,19 +132,14 @@ def as_matches(fixes: Any, roads: Any, **options: Any) -> Matches:
     return match(released, as_network(roads))
 
 
-def zone_of(release: Any, options: dict[str, Any]) -> str:
-    """Return the time zone that was asked for, or else a speed map's own, or else UTC."""
-    return options.get("timezone") or (release.timezone if isinstance(release, SpeedMap) else "UTC")
-
-
-def as_departure(depart: Any, timezone: str) -> pd.Timestamp | None:
+def as_departure(depart: Any, timezone: str | None) -> pd.Timestamp | None:
     """Read one time of departure, as a list of routes does. It is local unless it has an offset."""
     if depart is None:
         return None
-    (time_s,), (fault,) = departures(pd.Series([str(depart)]), timezone)
+    (time_s,), (fault,) = departures(pd.Series([str(depart)], name="depart"), timezone)
     if not np.isfinite(time_s):
         raise InputError(fault or "depart is empty. Give a time such as 2024-03-14T08:30.")
-    return pd.Timestamp(round(time_s), unit="s", tz=timezone)
+    return pd.Timestamp(round(time_s), unit="s", tz=timezone or "UTC")
 
 
 def with_truth(traces: Any, fixes: Any, roads: Any) -> tuple[Traces, Matches]:

@@ -11,6 +11,7 @@ number of routes (Wang et al. 2017). Either way no report is over e^ε times lik
 than from any other.
 """
 
+import zlib
 from dataclasses import dataclass, field
 from numbers import Real
 from typing import Any
@@ -125,8 +126,13 @@ class Reports(Release):
         return self.randomiser.true_answer(self.key[:, None], symbols) == self.answer[:, None]
 
     def to_table(self) -> pd.DataFrame:
-        """Return a row for each trip. The rows take turns to carry an entry of the public list."""
-        entries = [" ".join(map(str, [r, *row.tolist()])) for r, row in enumerate(self.listed)]
+        """Return a row for each trip. The rows take turns to carry an entry of the public list.
+
+        The turns start where the first random id says, so that lone devices name every route too.
+        """
+        known = np.flatnonzero(np.isfinite(self.listed[:, 0]))
+        known = np.roll(known, zlib.crc32(str(self.trip_ids[:1]).encode()) % len(known))
+        entries = [" ".join(map(str, [r, *self.listed[r].tolist()])) for r in known]
         table = pd.DataFrame(
             {
                 "trip_id": self.trip_ids,

@@ -40,7 +40,17 @@ LAYERS = [
     "server",
     "device",
 ]
-LAYERS += ["readers", "inputs", "evaluation", "datasets", "cluster", "api", "plots", "study"]
+LAYERS += [
+    "readers",
+    "inputs",
+    "evaluation",
+    "datasets",
+    "cluster",
+    "evidence",
+    "api",
+    "plots",
+    "study",
+]
 LAYERS += ["supplement", "cli", "_moved", "__main__"]
 
 

@@ -141,7 +141,7 @@ def test_built_in_estimators_are_passed_the_same_way(released, route):
         by_name = ppptu.estimate(released, route.network, route, method=name)
         passed = ppptu.estimate(matches, route.network, route, method=getattr(ppptu.server, name))
         assert passed.release is matches and passed.summary() == by_name.summary()
-    with pytest.raises(ppptu.InputError, match="matched to another network"):
+    with pytest.raises(ppptu.InputError, match="matched to other roads"):
         ppptu.estimate(matches, ROAD.roads, ROAD.route)
 
 

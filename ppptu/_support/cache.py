@@ -12,6 +12,7 @@ import hashlib
 import json
 import os
 import pickle
+import stat
 import sys
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -83,9 +84,12 @@ def entry(name: str, key: Any, *, code: tuple[str, ...] = COMPUTING) -> Path | N
     try:
         modules = (vars(import_module(module)) for module in digests.modules(code))
         live = digests.of_content(repr([_in_force(names) for names in modules]))
-        return folder() / name / fingerprint([key, _VERSIONS, digests.of_code(code), live])
+        path = folder() / name / fingerprint([key, _VERSIONS, digests.of_code(code), live])
     except _ForeignCodeError:
         return None
+    if path.parent.is_dir():  # An earlier release left it open.
+        _make_private(path.parent)
+    return path
 
 
 def read(path: Path) -> Any:
@@ -100,7 +104,9 @@ def read(path: Path) -> Any:
 def write(path: Path, value: Any) -> None:
     """Store an entry, whole or not at all."""
     content = pickle.dumps(value, protocol=pickle.HIGHEST_PROTOCOL)
+    _make_private(path.parent)
     with atomic(path) as partial:
+        partial.touch(0o600)
         partial.write_bytes(hashlib.sha256(content).digest() + content)
 
 
@@ -168,6 +174,17 @@ def _origin(value: Any, trusted: set[str]) -> str:
     return f"{module}.{named.__qualname__}"
 
 
+def _make_private(place: Path) -> None:
+    """Make a folder of the cache, and the cache itself, which only their owner may enter."""
+    root = folder()
+    with suppress(OSError):  # Writing will say what is wrong.
+        root.mkdir(0o700, parents=True, exist_ok=True)
+        place.mkdir(0o700, parents=True, exist_ok=True)
+        # Unless it is a folder that all share, such as /tmp.
+        for each in [place] if root.stat().st_mode & stat.S_ISVTX else [root, place]:
+            each.chmod(0o700)
+
+
 @contextmanager
 def _locked(path: Path) -> Iterator[None]:
     """Hold a lock that dies with its process. Without one, work may be repeated, but safely."""
@@ -175,7 +192,7 @@ def _locked(path: Path) -> Iterator[None]:
     with suppress(ImportError, OSError):
         import fcntl
 
-        lock.parent.mkdir(parents=True, exist_ok=True)
+        _make_private(lock.parent)
         file = lock.open("w")
         fcntl.flock(file, fcntl.LOCK_EX)
     try:

@@ -1,6 +1,7 @@
 """Compile loops with numba, and keep the machine code for as long as it is right."""
 
 import hashlib
+import logging
 import re
 import warnings
 from collections.abc import Callable
@@ -10,6 +11,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 
 Loop = TypeVar("Loop", bound=Callable[..., Any])
 _ROOT = Path(__file__).parents[2]
@@ -38,6 +40,26 @@ def compiled(function: Loop, **options: Any) -> Loop:
 def compiled_in_place(function: Loop) -> Loop:
     """Compile a helper that allocates nothing into its callers, with no counting of references."""
     return compiled(function, _nrt=False, forceinline=True)
+
+
+class _Notice(event.Listener):
+    """Says once that our loops are being compiled, which takes long enough to look like a hang."""
+
+    said = False
+
+    def on_start(self, compiling: Any) -> None:
+        ours = compiling.data["dispatcher"].py_func.__module__.startswith("ppptu.")
+        if ours and not self.said:
+            self.said = True
+            logging.getLogger("ppptu").warning(
+                "ppptu: compiling its inner loops. That takes up to a minute, only this once."
+            )
+
+    def on_end(self, compiling: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Notice())
 
 
 @cache

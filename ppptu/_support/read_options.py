@@ -39,6 +39,14 @@ class _Options:
                 raise InputError(f"{known[name]['flag']} cannot be {value!r}. Give {need}.")
         return cls(**given)
 
+    def check_unused(self, what: str, *, only: tuple[str, ...] | None = None) -> None:
+        """Refuse any option, or any of `only`, as having no effect. A zone also sets the clock."""
+        for option in fields(self):
+            named = option.name != "timezone" if only is None else option.name in only
+            if named and getattr(self, option.name) != option.default:
+                flag = option.metadata["flag"]
+                raise InputError(f"{option.name} ({flag}) has no effect on {what}. Leave it out.")
+
 
 def _unmet(name: str, value: Any, argparse: Mapping[str, Any]) -> str | None:
     """Say what an option needs, if `value` is not that."""
@@ -117,6 +125,10 @@ class TraceOptions(FixOptions):
         "--stop-diameter-m", "a stop stays within this diameter (default: 100)", 100.0, type=float
     )
 
+    def __post_init__(self) -> None:
+        if self.split != "stop":
+            self.check_unused("a reading without --split stop", only=("stop_s", "stop_diameter_m"))
+
 
 @dataclass(frozen=True, kw_only=True)
 class RoadOptions(_Options):
@@ -151,8 +163,13 @@ class RouteOptions(_Options):
         "--route-swap-xy", "exchange the route's latitude and longitude", False, action="store_true"
     )
     layer: str | None = _option(
-        "--route-layer", "the route's layer, or GTFS shape_id, among several", metavar="NAME"
+        "--route-layer", "the route's id, or its layer, among several", metavar="NAME"
     )
     geometry_column: str | None = _column("--route-geometry-column", "the route as WKT or WKB")
+    id_column: str | None = _column("--route-id-column", "the route's id")
+    time_column: str | None = _column("--route-time-column", "the departure; or DATE+TIME")
+    time_format: str | None = _option(
+        "--route-time-format", "the departures' spelling, as for --time-format", metavar="FORMAT"
+    )
     encoding: str | None = _option("--route-encoding", "the route's text encoding", metavar="NAME")
     decimal: str | None = _option("--route-decimal", "the route's decimal mark", choices=(".", ","))

@@ -2,7 +2,6 @@
 
 import warnings
 from argparse import Namespace
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -24,42 +23,26 @@ def sanitize(args: Namespace) -> None:
 def estimate(args: Namespace) -> None:
     if args.step and args.method != "paper":
         raise InputError("--step is a setting of Algorithm 1. Add --method paper, or leave it out.")
-    from ppptu import cluster, inputs, readers
+    from ppptu import readers
     from ppptu.cli import results
-    from ppptu.fixes import Release, Released
+    from ppptu.evidence import Evidence
     from ppptu.readers import overview
-    from ppptu.server import estimate_from, recommended
-    from ppptu.speed_map import SpeedMap
+    from ppptu.readers.route import one_of
 
     protect([args.out / name for name in results.FILES], args.fixes, args.roads, args.route)
     results.check_folder(args.out)
-    options = options_of(args, "fixes")
-    in_parts = cluster.is_partitioned(args.fixes, args.scheduler)
-    # Read first, as a mistake here should not have to wait for the roads to be prepared.
-    released = None if in_parts else readers.read_release(args.fixes, **options)
+    evidence = Evidence(args.fixes, scheduler=args.scheduler, **options_of(args, "fixes"))
+    timezone = evidence.timezone
+    route = one_of(
+        readers.read_routes(args.route, timezone=evidence.zone, **options_of(args, "route"))
+    )
     network, roads_dropped = load_network(args)
-    route = inputs.as_route(args.route, network, fixes=released, **options_of(args, "route"))
-    sample = released
-    others, method, timezone = 0, args.method, inputs.zone_of(released, options)
-    if released is None and method == "recommended":
-        survey = cluster.Survey(args.fixes, network, route, scheduler=args.scheduler, **options)
-        method = partial(recommended, model=survey.model())
-        (released, others), sample = survey.on_route(), survey.sample
-    elif released is None:
-        released, others = cluster.trips_on_route(
-            args.fixes, route, scheduler=args.scheduler, **options
-        )
-        sample = released
     step: Step = args.step or "euclidean"
-    with inputs.naming(args.fixes):
-        release = (
-            released if isinstance(released, Release) else inputs.as_matches(released, network)
-        )
-        found = estimate_from(release, route, method=method, step=step, timezone=timezone)
+    found = evidence.estimate(route, network, method=args.method, step=step)
     result = results.Results(
         found,
         step=step,
-        other_trips=others,
+        other_trips=evidence.other_trips,
         roads_dropped=roads_dropped,
         within_s=tuple(60 * minutes for minutes in args.within_min),
         sure=tuple(args.sure),
@@ -74,32 +57,28 @@ def estimate(args: Namespace) -> None:
     for caution in summary["cautions"]:
         print(f"Caution: {caution}")
     used = f"{summary['usable']:,} of {count(summary['trips'], 'trip')} (K_eff {found.k_eff:,.1f})"
-    lines = overview.of_fixes(sample, of=summary["trips"]) if isinstance(sample, Released) else []
-    if isinstance(sample, SpeedMap):
-        used, lines = "a speed map", overview.of_map(sample)
-    print(f"Used {used} on a route of {route.length_m:,.0f} m.")
+    used = "a speed map" if found.method == "speed_map" else used
+    print(f"Used {used} on a route of {found.route.length_m:,.0f} m.")
     print_counts("Trips left out", summary["trips_left_out"])
-    print("What was read:", *lines, *overview.of_roads(network), sep="\n")
+    read = *evidence.lines(), *overview.of_roads(network), *overview.of_routes(route, timezone)
+    print("What was read:", *read, sep="\n")
     print_counts("Rows of fixes left out", summary["rows_dropped"])
     print_counts("Rows of roads left out", roads_dropped)
     print(f"Wrote {', '.join(written)} in {args.out}")
 
 
 def predict(args: Namespace) -> None:
-    from ppptu import api, inputs, readers
+    from ppptu import readers
     from ppptu._support.csv_files import check_csv_name, write_csv
+    from ppptu.evidence import Evidence
     from ppptu.readers import overview
-    from ppptu.readers.speed_map import is_speed_map
 
     protect([args.out], args.fixes, args.roads, args.routes)
     check_csv_name(args.out)
-    options, fixes = options_of(args, "fixes"), args.fixes
-    if is_speed_map(fixes) and not args.scheduler:
-        fixes = readers.read_release(fixes)
-    timezone = inputs.zone_of(fixes, options)
-    routes = readers.read_routes(args.routes, timezone=timezone, **options_of(args, "route"))
+    evidence = Evidence(args.fixes, scheduler=args.scheduler, **options_of(args, "fixes"))
+    routes = readers.read_routes(args.routes, timezone=evidence.zone, **options_of(args, "route"))
     network, roads_dropped = load_network(args)
-    table = api.predict(fixes, network, routes, scheduler=args.scheduler, **options)
+    table = evidence.predict(routes, network)
     write_csv(table.round(4), args.out)
 
     refusals, about = table["refusal"][table["refusal"] != ""], table.attrs
@@ -108,7 +87,10 @@ def predict(args: Namespace) -> None:
     print(f"Answered {len(table) - len(refusals):,} of {count(len(table), 'route')}.")
     causes = refusals.str.replace(r"\d[\d,]*", "…", regex=True).value_counts()
     print_counts("Routes refused", causes.head(_CAUSES_SHOWN).to_dict())
-    print("What was read:", *about["read"], *overview.of_roads(network), sep="\n")
+    if cautioned := int((table["cautions"] != "").sum()):
+        print(f"Read the column `cautions`: it is not empty for {count(cautioned, 'route')}.")
+    listed = overview.of_routes(routes, evidence.timezone)
+    print("What was read:", *about["read"], *overview.of_roads(network), *listed, sep="\n")
     print_counts("Rows of fixes left out", about["dropped"])
     print_counts("Rows of roads left out", roads_dropped)
     print(f"Wrote {args.out}")

@@ -12,6 +12,7 @@ import pandas as pd
 from ppptu import device, readers
 from ppptu._support.csv_files import check_csv_name, write_csv
 from ppptu._support.files import atomic
+from ppptu._support.read_options import RoadOptions, RouteOptions
 from ppptu.cli.common import count, load_network, options_of, print_counts, protect
 from ppptu.device import options
 from ppptu.device.sanitizer import copied_trips
@@ -29,6 +30,12 @@ _CLOCK = ("round_s", "shift_s", "shift_days")
 def sanitize(args: Namespace) -> None:
     given = {name: getattr(args, name) for name in options.NAMES}
     options.check_options(args.mechanism, flags=True, **given)
+    for kind, reader, source in (
+        (RoadOptions, "roads", args.roads),
+        (RouteOptions, "route", args.routes),
+    ):
+        if source is None:
+            kind.of(options_of(args, reader)).check_unused("this mechanism")
     {"route-time": _send_reports, "speed-map": _publish_map}.get(args.mechanism, _send_fixes)(args)
 
 

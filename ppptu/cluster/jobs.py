@@ -29,6 +29,7 @@ from ppptu.readers.released import NUMBERS, to_arrow
 from ppptu.roads.network import Network
 from ppptu.server.fitting import fit
 from ppptu.server.model import Part, TravelModel
+from ppptu.server.nearness import nearness_of
 
 
 def match_partitions(
@@ -85,7 +86,7 @@ class Survey:
     """One reading and matching of partitioned fixes, for the model and for a route's own trips.
 
     The arguments are as for `match_partitions`. Call `model` or `parts` first: only then are
-    `trips`, `dropped`, `sample` and `on_route` known.
+    `trips`, `dropped`, `sample`, `nearness` and `on_route` known.
     """
 
     def __init__(
@@ -102,6 +103,7 @@ class Survey:
         self._kept: list[Released] = []
         self.trips, self._fixes, self.dropped = 0, 0, Counter[str]()
         self.sample: Any = None
+        self.nearness = Counter[str]()
 
     def _sampled(self, part: Partition) -> Partition:
         """Keep the first partition's trips, to say what was read."""
@@ -115,11 +117,12 @@ class Survey:
             connect(self._scheduler, self._route or self._network) as run,
             closing(partitions(self._source, self._files, self._options, self.dropped)) as parts,
         ):
-            for part, kept in run(_survey_partition, map(self._sampled, parts)):
+            for part, kept, nearness in run(_survey_partition, map(self._sampled, parts)):
+                self.nearness.update(nearness)
                 self._kept.append(kept)
                 self.trips += len(part.trip_ids)
                 self.dropped.update(kept.dropped)
-                self._fixes += len(kept) if self._route else len(part.tracks.fixes)
+                self._fixes += len(kept) if self._route else nearness["fixes"]
                 yield part
         check_losses(self._fixes, self.dropped, self._source)
 
@@ -168,8 +171,10 @@ def _links_entered(matches: Matches) -> pa.Array:
     return pa.LargeListArray.from_arrays(starts_of(counts), paths["link"].to_numpy())
 
 
-def _survey_partition(where: Route | Network, part: Partition) -> tuple[Part, Released]:
-    """Return the partition as matched, and those of its trips that touch the route."""
+def _survey_partition(
+    where: Route | Network, part: Partition
+) -> tuple[Part, Released, Counter[str]]:
+    """Return the partition as matched, those of its trips that touch the route, and its counts."""
     released = part.released()
     matches = match(released, where.network if isinstance(where, Route) else where)
     touches, dropped = np.zeros(released.n_trips, bool), dict(released.dropped)
@@ -178,4 +183,4 @@ def _survey_partition(where: Route | Network, part: Partition) -> tuple[Part, Re
         touches[released.trip_index[np.isin(matches.link, where.links)]] = True
         dropped["in a trip that misses the route"] = int(released.counts[~touches].sum())
     kept = replace(released.take_trips(touches), dropped=dropped)
-    return Part(tracks_of(matches), released.trip_ids), kept
+    return Part(tracks_of(matches), released.trip_ids), kept, nearness_of(matches)

@@ -75,6 +75,7 @@ def _logs(file: Path, source: Path, options: FixOptions) -> Iterator[Log]:
         if raw.read(4) != b"PAR1":
             yield from logs_in(file, options)
             return
+    options.check_unused("Parquet", only=("layer", "encoding"))
     folders = (name.partition("=") for name in file.relative_to(source).parent.parts)
     constants = {name: value for name, is_column, value in folders if is_column}
     with pq.ParquetFile(file, buffer_size=2**20, pre_buffer=False) as parquet:

@@ -4,12 +4,14 @@ from typing import Any
 
 from ppptu import reports, speed_map
 from ppptu.errors import InputError
+from ppptu.mechanisms import is_function
 
 _THINNING, _CLOCK = ("max_records", "thinning"), ("round_s", "shift_s", "shift_days")
 # What each kind of release needs, and what else it takes.
 _OPTIONS = {
     "fixes": ((), ("epsilon", "person_cap", "person_totals", *_THINNING, *_CLOCK)),
-    reports.NAME: (("roads", "routes", "local_epsilon"), ("person_cap", *_THINNING)),
+    "a function": ((), ("epsilon",)),
+    reports.NAME: (("roads", "routes", "local_epsilon"), ("person_cap",)),
     speed_map.NAME: (("roads", "central_epsilon"), ("delta", "protect")),
 }
 NAMES = sorted({name for needs, takes in _OPTIONS.values() for name in needs + takes})
@@ -23,11 +25,14 @@ def check_options(mechanism: Any, *, flags: bool = False, **values: Any) -> None
         return f"--{name.replace('_', '-')}" if flags else name
 
     kind = mechanism if isinstance(mechanism, str) and mechanism in _OPTIONS else "fixes"
+    kind = "a function" if is_function(mechanism) else kind
     needs, takes = _OPTIONS[kind]
     for name, value in values.items():
         unset = value is None or (name in _DEFAULTS and value == _DEFAULTS[name])
         if unset or name in needs + takes:
             continue
+        if kind == "a function":
+            raise InputError(f"{name} does not apply to a function, which decides all by itself.")
         if kind != "fixes":
             budget = f"whose budget is {spelled(needs[-1])}"
             raise InputError(

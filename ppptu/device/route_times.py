@@ -44,7 +44,7 @@ def report(
     budgets = np.full(traces.n_trips, float(local_epsilon))
     traces = capped(traces, budgets, person_cap, Randomness(rng))[0]
     timed = time_routes(traces, routes)
-    if timed.passes.empty:
+    if timed.passes.empty and traces.n_trips > 1:  # One device's trip seldom does.
         message = "No trip drove a whole route of the list. Check the roads, and the directions."
         warnings.warn(message, stacklevel=2)
     return replace(timed.send(local_epsilon, rng), dropped=dict(traces.dropped))

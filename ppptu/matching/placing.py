@@ -1,6 +1,6 @@
 """Find the links that drawn lines, or lists of waypoints, mean."""
 
-import warnings
+from contextlib import suppress
 
 import geopandas as gpd
 import numpy as np
@@ -22,6 +22,8 @@ _SAMPLE_M = 20.0
 _LONGEST_M = 5e6
 # A line this close to its roads needs no second look from the other end.
 _ON_THE_ROAD_M = 5.0
+# A drive follows a line if it is under this many times as long.
+_SAME_WAY = 1.05
 
 
 # A course under a drawn line, and its typical distance from that line; None if there is none.
@@ -63,14 +65,19 @@ def _course(network: Network, shape: shapely.Geometry, forwards: _Tracing) -> Co
     (backwards,) = _trace(network, np.array([shape.reverse()]))
     if forwards:
         if backwards and forwards[1] > 2 * backwards[1] + _ON_THE_ROAD_M:
-            warnings.warn(
-                f"The route is drawn against a one-way road, so the road {forwards[1]:.0f} m "
-                "beside it, which runs its way, is used. Reverse the line if you meant the other "
-                "direction.",
-                stacklevel=4,
+            return forwards[0]._replace(
+                caution=f"The route is drawn against a one-way road, so the road "
+                f"{forwards[1]:.0f} m beside it, which runs its way, is used. Reverse the line if "
+                "you meant the other direction."
             )
         return forwards[0]
     if backwards:
+        # A coarse line may chance to be followed one way only. It is not to blame if it can be
+        # driven its own way too.
+        with suppress(InputError):
+            course = join(network, points)
+            if not course.caution and course.length_m(network) < _SAME_WAY * shape.length:
+                return course
         raise InputError("The route runs against a one-way road. Reverse the line, or redraw it.")
     if shape.length / (len(points) - 1) > _SKETCH_M:
         return join(network, points)

@@ -34,6 +34,9 @@ class Course(NamedTuple):
     end_m: float
     caution: str = ""
 
+    def length_m(self, network: Network) -> float:
+        return float(network.links.length_m[self.links[:-1]].sum() + self.end_m - self.start_m)
+
 
 def join(network: Network, points: Floats) -> Course:
     """Return the shortest drive through the waypoints.

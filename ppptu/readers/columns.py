@@ -23,7 +23,7 @@ _NAMES = {
     "time": "time timestamp datetime tracked_at recorded_at time_utc utc_time timestamp_utc "
     "datetime_utc gps_time unix_time unix_timestamp epoch time_s time_ms timestamp_ms "
     "timestep_time local_time t ts seconds utc date",
-    "date": "date day",
+    "date": "date day depart_date departure_date",
     "lon": "lon longitude lng long lon_deg gps_lon gps_longitude location_long",
     "lat": "lat latitude lat_deg gps_lat gps_latitude location_lat",
     "x": "x easting x_m vehicle_x x_coord pos_x",
@@ -37,7 +37,11 @@ _NAMES = {
     "v": "v to_node to_node_id target to end_node to_id",
     "node": "osmid node_id node id",
     "oneway": "oneway is_oneway directed",
-    "order": "order sequence seq",
+    "order": "order sequence seq stop_sequence point_order waypoint_order",
+    "route": "route_id route route_name route_no shape_id corridor corridor_id od_id",
+    "label": "id name trip_id label",
+    "depart": "depart departure departure_time depart_time departure_datetime depart_at departs "
+    "dep_time leave leave_at start_time when",
 }
 # What tools write for a value that is absent. In a column of ids these are ids.
 BLANKS = ("", "na", "n/a", "nan", "nat", "null", "none", "-", "\\n", "#n/a", "<na>")
@@ -62,6 +66,11 @@ KNOWN = frozenset(name for names in _KEYS.values() for name in names)
 
 def names_of(role: str) -> list[str]:
     return _KEYS[role]
+
+
+def role_of(name: str, roles: tuple[str, ...]) -> str | None:
+    """Return the first of these roles that a column of this name has."""
+    return next((role for role in roles if key(name) in _KEYS[role]), None)
 
 
 def listing(values: Any) -> str:

@@ -82,6 +82,7 @@ def _best_header(
         return (
             hits if hits > 1 else 0,
             fits and width > 1,
+            sum(map(bool, row)) > 1,  # A title is padded with empty cells.
             fits and steady,
             fits,
             separator in ";\t|",

@@ -14,6 +14,9 @@ _MEANINGS = {
     **dict.fromkeys(["yes", "y", "true", "t", "1", "ft", "forward", "oneway", "one-way"], 1.0),
     **dict.fromkeys(["-1", "tf", "reverse", "reversed", "backward"], -1.0),
     **dict.fromkeys(["no", "n", "false", "f", "0", "b", "both", "twoway", "two-way"], 0.0),
+    # Ordnance Survey's and INSPIRE's.
+    **{"in direction": 1.0, "in opposite direction": -1.0, "both directions": 0.0},
+    **{"indirection": 1.0, "inoppositedirection": -1.0, "bothdirections": 0.0},
     **dict.fromkeys(["reversible", "alternating"], 0.0),
 }
 _UNSAID = (*columns.BLANKS, "unknown")

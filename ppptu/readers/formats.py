@@ -26,11 +26,23 @@ _FOREIGN = (
 )
 
 
-def identify(file: File, encoding: str | None = None) -> tuple[str, bytes]:
+def identify(
+    file: File, encoding: str | None = None, layer: str | None = None
+) -> tuple[str, bytes]:
     """Return a file's format, and its content, with text as UTF-8.
 
-    Text is "json", "geolife", "table", or the name of an XML file's root element.
+    Text is "json", "geolife", "table", or the name of an XML file's root element. An `encoding` or
+    a `layer` that the format has no use for is refused.
     """
+    kind, data = _identify(file, encoding)
+    if layer and kind not in ("layer", "kml", "featurecollection"):
+        raise InputError("it has no layers. Leave out --layer.")
+    if encoding and kind in _BINARY.values():
+        raise InputError("it is not a text file. Leave out --encoding.")
+    return kind, data
+
+
+def _identify(file: File, encoding: str | None) -> tuple[str, bytes]:
     for magic, kind in _BINARY.items():
         if re.match(magic, file.data):
             return kind, file.data

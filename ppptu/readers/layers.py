@@ -21,6 +21,14 @@ from ppptu.readers import columns, limits, markup, positions, sources
 from ppptu.readers.delimited import read_delimited
 from ppptu.readers.sources import File
 
+_TO_CSV = (
+    "If it holds GeoJSON features, convert it with: ogr2ogr OUT.gpkg IN. Otherwise this gives each "
+    'fix a row, and numbers the lines in a column `line`: python -c "import pandas as pd; '
+    "t = pd.read_json('IN', lines=True, convert_dates=False); "
+    "c = [c for c in t if isinstance(t[c][0], list)]; "
+    "(t.explode(c) if c else t).to_csv('OUT.csv', index_label='line')\""
+)
+
 
 def read_layer(
     file: File,
@@ -44,12 +52,9 @@ def read_layer(
             f"it is in a format ({kind}) that does not hold what is needed here. "
             "Check the order of the files, or export it as CSV or GeoPackage."
         )
-    if kind != "layer":
-        markup.walk(data)
-        data = b'<?xml version="1.0" encoding="utf-8"?>' + data
     # GML may name a schema on the web, which is never fetched.
     extra = {"DOWNLOAD_SCHEMA": "NO"} if kind == "featurecollection" else {}
-    source = file.path if kind == "layer" and file.path else data
+    source = _for_gdal(file, kind, data)
     try:
         if not extra:
             layer = _choose_layer(pyogrio.list_layers(source), shapes, layer)
@@ -59,6 +64,21 @@ def read_layer(
         )
     except (DataSourceError, DataLayerError) as error:
         raise sources.damaged(error) from error
+
+
+def layers_in(file: File, kind: str, data: bytes) -> list[str]:
+    """Name a file's layers. Most formats have none."""
+    with suppress(DataSourceError):  # Reading it will say what is wrong.
+        if kind in ("layer", "kml"):
+            return [name for name, _ in pyogrio.list_layers(_for_gdal(file, kind, data))]
+    return []
+
+
+def _for_gdal(file: File, kind: str, data: bytes) -> Any:
+    if kind == "layer":
+        return file.path or data
+    markup.walk(data)
+    return b'<?xml version="1.0" encoding="utf-8"?>' + data
 
 
 def _choose_layer(layers: Any, shapes: tuple[str, ...], layer: str | None) -> str:
@@ -100,6 +120,8 @@ def _geojson(text: bytes, limit: str) -> pd.DataFrame:
     except RecursionError as error:
         raise InputError("its JSON is nested too deeply. Check that it is GeoJSON.") from error
     except ValueError as error:
+        if re.match(rb"\s*\{.*\}\s*\n\s*\{", text[: sources.HEAD_BYTES]):
+            raise InputError(f"it is JSON Lines, which ppptu does not read. {_TO_CSV}") from error
         raise InputError(
             f"it is not valid JSON ({error}). Mend that line: JSON allows no comments and no "
             "comma after a last item."

@@ -1,5 +1,6 @@
 """Bring each format of fixes to a table with recognisable columns."""
 
+import os
 import warnings
 from collections.abc import Iterator
 from dataclasses import astuple, dataclass
@@ -33,6 +34,8 @@ class Log:
 
 def logs_in(source: Any, options: FixOptions) -> Iterator[Log]:
     """Yield a table for the object, or for each file in the source."""
+    if not isinstance(source, str | os.PathLike):
+        options.check_unused("a table", only=("layer", "encoding"))
     if type(source).__module__.startswith("movingpandas"):
         yield Log(sources.label_of(source), "1", "movingpandas", from_trajectories(source))
     elif isinstance(source, pd.DataFrame):
@@ -58,7 +61,7 @@ def _with_index(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _read(file: File, options: FixOptions) -> tuple[str, pd.DataFrame]:
-    kind, data = formats.identify(file, options.encoding)
+    kind, data = formats.identify(file, options.encoding, options.layer)
     if kind == "gpx":
         return kind, _gpx_tracks(data, file)
     if kind == "fcd-export":

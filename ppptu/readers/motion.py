@@ -28,12 +28,19 @@ def turns_back(there_m: Floats, on_m: Floats, across_m: Floats) -> Bools:
 
 
 def steps(fixes: Fixes) -> tuple[Floats, Floats]:
-    """Return the metres and seconds from one fix of a trip to the next, for a sample of them."""
+    """Return the metres and seconds from one fix of a trip to the next, for a sample of them.
+
+    Some loggers repeat a position until they get a new one. So a step's time counts from when its
+    first position appeared.
+    """
+    x, y, time_s = fixes.x, fixes.y, fixes.time_s
     a = np.arange(0, len(fixes), len(fixes) // _SAMPLE_STEPS + 1)
     a = a[~np.isin(a + 1, fixes.starts)]
-    x, y, time_s = fixes.x, fixes.y, fixes.time_s
+    is_new = np.r_[True, (x[1:] != x[:-1]) | (y[1:] != y[:-1])]
+    is_new[fixes.starts[:-1]] = True
+    new = np.flatnonzero(is_new)
     step_m = distance_m(x[a], y[a], x[a + 1], y[a + 1], geographic=fixes.geographic)
-    return step_m, time_s[a + 1] - time_s[a]
+    return step_m, time_s[a + 1] - time_s[new[np.searchsorted(new, a, "right") - 1]]
 
 
 def centre(x: Floats, y: Floats, *, geographic: bool) -> str:

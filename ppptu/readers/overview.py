@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ppptu.fixes import Fixes
-from ppptu.readers import motion
+from ppptu.readers import columns, motion
 from ppptu.roads import Network
 from ppptu.roads.grid import DX, DY, LENGTH, X, Y
 from ppptu.speed_map import SpeedMap
@@ -33,6 +33,18 @@ def of_fixes(fixes: Fixes, *, of: int = 0) -> list[str]:
         f"{np.median(apart_m):,.0f} m from its start",
     }
     return [f"  {title:8} {text}" for title, text in parts.items() if text]
+
+
+def of_routes(routes: pd.DataFrame, timezone: str) -> list[str]:
+    """Give the columns of `read_routes` that were used, those that were not, and the departures."""
+    used = "; ".join(f"{role}: {name}" for role, name in routes.attrs["columns"].items())
+    spare = f". Not used: {columns.listing(routes.attrs['unused'])}" * bool(routes.attrs["unused"])
+    lines = [f"  {'Routes':8} {len(routes):,}, from {used}{spare}"]
+    if len(depart_s := routes["depart_s"].dropna()):
+        ends = pd.to_datetime([depart_s.min(), depart_s.max()], unit="s", utc=True)
+        span = " to ".join(ends.tz_convert(timezone).strftime("%a %Y-%m-%d %H:%M").unique())
+        lines.append(f"  {'Depart':8} {span} {timezone}")
+    return lines
 
 
 def of_map(published: SpeedMap) -> list[str]:

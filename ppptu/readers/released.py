@@ -44,6 +44,7 @@ def read_released(source: Any, **options: Any) -> Released:
     """
     settings = FixOptions.of(options)
     if isinstance(source, Released):
+        settings.check_unused("fixes that are read already")
         return source
     if isinstance(source, Traces):
         raise InputError("These are true traces. Release them first, with `ppptu sanitize`.")

@@ -27,17 +27,17 @@ _MOST_ROUTES = 10**6
 
 def read_release(source: Any, **options: Any) -> Released | Reports | SpeedMap:
     """Read whatever `sanitize` made: released fixes, route-time reports or a speed map."""
-    if isinstance(source, Reports):
-        return source
-    if is_speed_map(source):
-        FixOptions.of(options)
-        return read_speed_map(source)
+    if isinstance(source, Reports) or is_speed_map(source):
+        FixOptions.of(options).check_unused("reports or a speed map")
+        return source if isinstance(source, Reports) else read_speed_map(source)
     try:
         return read_released(source, **options)
     except InputError as error:
         if not str(error).endswith(NOT_FIXES):
             raise
     with sources.about(sources.label_of(source)):
+        columns_of_fixes = tuple(set(options) - {"timezone", "encoding"})
+        FixOptions.of(options).check_unused("reports", only=columns_of_fixes)
         tables = [log.table for log in logs_in(source, FixOptions.of(options))]
         dropped = sum((Counter(table.attrs.get("dropped", {})) for table in tables), Counter[str]())
         picked = [{name: columns.find(each, "", name) for name in _COLUMNS} for each in tables]

@@ -1,5 +1,6 @@
 """Read a road network into one table of lines."""
 
+import os
 import re
 import warnings
 from collections import Counter
@@ -55,6 +56,8 @@ def read_roads(source: Any, **options: Any) -> gpd.GeoDataFrame:
 
 
 def _load(source: Any, options: RoadOptions) -> pd.DataFrame:
+    if not isinstance(source, str | os.PathLike):
+        options.check_unused("a table", only=("layer", "encoding"))
     if isinstance(source, gpd.GeoSeries):
         return gpd.GeoDataFrame(geometry=source)
     if isinstance(source, pd.DataFrame):
@@ -84,7 +87,7 @@ def _load(source: Any, options: RoadOptions) -> pd.DataFrame:
 
 def _read(file: File, options: RoadOptions) -> pd.DataFrame:
     with sources.about(file.label, "--roads-"):
-        kind, data = formats.identify(file, options.encoding)
+        kind, data = formats.identify(file, options.encoding, options.layer)
         if kind in ("osm", "pbf"):
             return networks.read_osm(data, kind)
         if kind == "graphml":
@@ -164,13 +167,22 @@ def _tidy(table: pd.DataFrame, options: RoadOptions, label: str) -> gpd.GeoDataF
     spent = [geometry.name, "u", "v", *(column.name for column in ends or ())]
     spent += [name for name in table.columns if columns.key(name) in ("oneway", "geometry")]
     roads = pd.DataFrame(table).drop(columns=spent, errors="ignore").assign(oneway=direction)
-    if (speed_mps := tags.speeds_mps(table)) is not None:
-        roads["speed_mps"] = speed_mps
     if "highway" not in roads and (classes := tags.car_classes(table)).notna().any():
         roads["highway"] = classes  # Where the estimator looks for it.
     if u is not None and v is not None:
         roads = roads.assign(u=u.array, v=v.array)
-    result = _direct(roads[keep], lines[keep], oriented="oriented" in notes or osm)
+    rows = np.flatnonzero(keep)
+    forward, backward = (tags.speeds_mps(table, way) for way in ("forward", "backward"))
+    roads = roads.iloc[rows]
+    if forward is not None and backward is not None:
+        # A road with a limit for each direction becomes two one-way roads.
+        split = (direction == 0) & ~np.isclose(forward, backward, equal_nan=True)
+        twice = np.repeat(np.arange(len(rows)), 1 + split[rows])
+        rows, second = rows[twice], np.diff(twice, prepend=-1) == 0
+        way = np.where(split[rows], 1 - 2 * second, direction[rows])
+        speed_mps = np.where(way < 0, backward[rows], forward[rows])
+        roads = roads.iloc[twice].assign(oneway=way, speed_mps=speed_mps)
+    result = _direct(roads, lines[rows], oriented="oriented" in notes or osm)
     result = result.set_crs(crs)
     result.attrs = {"dropped": dict(+dropped)}
     return result

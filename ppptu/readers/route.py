@@ -1,10 +1,9 @@
-"""Read a route: one line, or waypoints in order."""
+"""Read routes: a list of them, or one. Each is a line, or waypoints in order."""
 
 import re
-from datetime import datetime
-from itertools import islice
+import warnings
+from dataclasses import replace
 from typing import Any
-from zoneinfo import ZoneInfo
 
 import geopandas as gpd
 import numpy as np
@@ -12,225 +11,213 @@ import pandas as pd
 import shapely
 
 from ppptu._support.read_options import FixOptions, RouteOptions
-from ppptu._support.types import Floats
 from ppptu.errors import InputError
-from ppptu.readers import columns, formats, layers, markup, motion, positions, sources
+from ppptu.readers import columns, motion, positions, sources, unused
 from ppptu.readers.delimited import TOO_LONG
+from ppptu.readers.departures import departure_column, departures
+from ppptu.readers.route_sources import is_pairs, table_in
 
 _JOIN_M = 50  # Pieces further apart than this are not one route.
-_MOST_GPX_WAYPOINTS = 25  # A longer GPX route is a planner's drawing of the line.
-_PAIRS = "Give waypoints as 'lon,lat;lon,lat', with a point as the decimal mark."
+# The words that mark a column as that of a route's start, or of its end.
+_ENDS = "origin|orig|start|from|pickup|source|src|o", "destination|dest|end|to|dropoff|target|dst|d"
+_POINT = 0
 
 
 def read_route(source: Any, **options: Any) -> gpd.GeoSeries:
     """Read a route as one LineString, or as two or more Points to pass in order.
 
     `source` is a file of lines or points, a GeoDataFrame or GeoSeries, a shapely geometry, a
-    sequence of (lon, lat) pairs, or text such as "2.35,48.85;2.36,48.86". The keywords are
-    listed in docs/reference.md. If neither the source nor `crs` gives a CRS, the
-    route has none, and is taken as longitude and latitude if the roads have a place on Earth.
+    sequence of (lon, lat) pairs, or text such as "2.35,48.85;2.36,48.86". Of a list of routes,
+    `layer` names one. The keywords are listed in docs/reference.md. If neither the source nor `crs`
+    gives a CRS, the route has none, and is taken as longitude and latitude if the roads have a
+    place on Earth.
     """
-    settings = RouteOptions.of(options)
-    is_text = isinstance(source, str) and re.fullmatch(
-        r"[-+−\d.eE\s()\[\];]*,[-+−\d.eE\s()\[\],;]*", source
-    )
-    label = f"The route {source[:200]!r}" if is_text else sources.label_of(source)
-    with sources.about(label, "--route-"):
-        table = _pairs_in(source) if is_text else _load(source, settings)
-        if table.attrs.get("dropped", {}).get(TOO_LONG):
-            raise InputError("a row has more fields than the header. Mend it.")
-        geometry = positions.geometry_of(table, settings.geometry_column)
-        if table.attrs.get("gtfs") and len(table) > 1:
-            raise InputError(
-                f"it has the shapes {columns.listing(table['route_id'])}. Choose one with --layer."
-            )
-        shapes = [] if geometry is None else shapely.get_parts(shapely.get_parts(geometry))
-        pieces = [shape for shape in shapes if isinstance(shape, shapely.LineString)]
-        if geometry is None or not len(shapes):
-            found = _waypoints(table, settings)
-        elif geometry.isna().any():
-            raise InputError("a feature has no readable geometry. Mend or remove it.")
-        elif pieces or all(isinstance(shape, shapely.Point) for shape in shapes):
-            xy = shapely.get_coordinates(pieces or geometry.iloc[_order(table)])
-            found = positions.of_geometry(xy[:, 0], xy[:, 1], geometry, table)
-        else:
-            raise InputError("it holds areas. Give a line, or two or more points.")
-
-        found = found.swapped(settings.swap_xy)
-        xy = np.column_stack([found.x, found.y])
-        if len(bad := np.flatnonzero(~np.isfinite(xy).all(axis=1))):
-            raise InputError(f"point {bad[0] + 1} has no readable position. Mend or remove it.")
-        if len(np.unique(xy, axis=0)) < 2:
-            raise InputError("it has fewer than two distinct points. Give a start and an end.")
-        crs = found.crs(None if found.stated else settings.crs, trust_plane=True)
-        if (
-            crs
-            and crs.is_geographic
-            and len(bad := np.flatnonzero((np.abs(xy) > [360, 90]).any(axis=1)))
-        ):
-            raise InputError(f"point {bad[0] + 1} is off the globe. Mend or remove it.")
-        if not pieces:
-            return gpd.GeoSeries(shapely.points(xy), crs=crs)
-        parts = np.split(xy, np.cumsum(shapely.get_num_coordinates(pieces))[:-1])
-        degrees = crs.is_geographic if crs else np.ptp(xy, axis=0).max() < 5
-        line = _join(
-            [part for part in parts if len(part)],
-            _JOIN_M / (motion.METRES_PER_DEGREE if degrees else 1),
-        )
-        return gpd.GeoSeries([line], crs=crs)
+    RouteOptions.of(options)
+    route = one_of(read_routes(source, timezone="UTC", **options))
+    return gpd.GeoSeries(shapely.get_parts(route.geometry.to_numpy()), crs=route.crs)
 
 
 def read_routes(source: Any, *, timezone: str | None = None, **options: Any) -> gpd.GeoDataFrame:
-    """Read a route from each row of a layer of lines, or of sets of waypoints.
+    """Read a list of routes: a line or an origin and destination on each row, or rows of waypoints.
 
     Return `route_id` (by default the row's number, from 1), `depart_s` (Unix seconds, or NaN), and
-    the `fault` of a row that cannot be used. Times with no offset are those of `timezone`.
+    the `fault` of a route that cannot be used. Times with no offset are those of `timezone`.
     """
     settings = RouteOptions.of(options)
+    FixOptions.of({"timezone": timezone})
     if isinstance(source, gpd.GeoDataFrame) and source.attrs.get("read") == "routes":
+        settings.check_unused("routes that are read already")
         return source
-    with sources.about(sources.label_of(source), "--route-"):
-        table = _load(source, settings)
+    label = f"The route {source[:200]!r}" if is_pairs(source) else sources.label_of(source)
+    with sources.about(label, "--route-"):
+        table = table_in(source, settings).reset_index(drop=True)
         if table.attrs.get("dropped", {}).get(TOO_LONG):
             raise InputError("a row has more fields than the header. Mend it.")
-        geometry = positions.geometry_of(table, settings.geometry_column)
-        if geometry is None or not len(geometry) or (shapely.get_type_id(geometry) == 0).all():
-            raise InputError("it holds no lines. Give a layer with one route on each row.")
-        shapes = np.array(geometry)
-        pieces = shapely.get_type_id(shapes) == shapely.GeometryType.MULTILINESTRING
-        shapes[pieces] = shapely.line_merge(shapes[pieces], directed=True)
-        x, y = shapely.get_coordinates(shapes).T
-        found = positions.of_geometry(x, y, geometry, table)
-        found = found.swapped(settings.swap_xy)
-        crs = found.crs(None if found.stated else settings.crs, trust_plane=True)
-        shapes = shapely.set_coordinates(
-            shapely.force_2d(shapes), np.column_stack([found.x, found.y])
-        )
-    names, depart = (columns.named(table, name) for name in ("route_id", "depart"))
-    depart_s, faults = departures(
-        pd.Series("", table.index) if depart is None else depart, timezone
-    )
-    ids = np.arange(1, len(table) + 1) if names is None else names.to_numpy()
+        shapes, found = _shapes(table, settings)
+        crs = found.crs(settings.crs, trust_plane=True)
+        are_points = (shapely.get_type_id(shapes) <= _POINT).all()
+        ids = _id_column(table, settings, are_points=are_points)
+        listed = not are_points and (ids is not None or len(table) > 1)
+        depart = departure_column(table, settings, listed=listed)
+        roles = {"route": ids, "depart": depart, "order": columns.find(table, "order")}
+        used = {role: str(column.name) for role, column in roles.items() if column is not None}
+        used["position"] = ", ".join(found.columns)
+        taken = re.split(r"\+|, ", ", ".join(used.values()))
+        spare = pd.DataFrame(table).loc[
+            :, ~table.columns.astype(str).isin([*taken, *used.values()])
+        ]
+        if depart is None and not are_points and (names := unused.departure_columns(spare)):
+            warnings.warn(
+                f"{label}: the answers are for any hour, though {columns.listing(names)} may hold "
+                "departures. To use one, say --route-time-column NAME, or DATE+TIME for two.",
+                stacklevel=2,
+            )
+        rows = pd.DataFrame({"route_id": ids, "depart": depart, "shape": shapes}, table.index)
+        if are_points:
+            rows = _waypoints(rows, roles["order"])
+        if ids is None:
+            rows["route_id"] = np.arange(1, len(rows) + 1)
+        if settings.layer and not table.attrs.get("layer"):
+            rows = _chosen(rows, settings.layer)
+        depart_s, late = departures(rows["depart"], timezone, settings.time_format)
+        shapes, faults = _mended(rows["shape"].to_numpy(), crs)
     routes = gpd.GeoDataFrame(
-        {"route_id": ids, "depart_s": depart_s, "fault": faults}, geometry=shapes, crs=crs
+        {"route_id": rows["route_id"].to_numpy(), "depart_s": depart_s}, geometry=shapes, crs=crs
+    ).assign(fault=np.where(faults == "", late, faults))
+    # Pieces of one route may well have ids of their own, but not ids of routes.
+    named = ids is not None and (
+        settings.id_column or columns.key(ids.name) in columns.names_of("route")
     )
-    routes.attrs["read"] = "routes"
+    routes.attrs = {"read": "routes", "label": label, "named": bool(named)}
+    routes.attrs |= {"columns": used, "unused": [str(name) for name in spare]}
     return routes
 
 
-def departures(column: pd.Series, timezone: str | None) -> tuple[Floats, list[str]]:
-    zone = ZoneInfo(FixOptions.of({"timezone": timezone}).timezone or "UTC")
-    seconds, faults = np.full(len(column), np.nan), [""] * len(column)
-    for row, text in enumerate(columns.text(column)):
-        if text.lower() in columns.BLANKS:
-            continue
-        try:
-            if ":" not in text and "T" not in text:  # A bare date would pass for midnight.
-                raise ValueError(text)
-            time = datetime.fromisoformat(text.replace("/", "-"))
-            seconds[row] = (time if time.tzinfo else time.replace(tzinfo=zone)).timestamp()
-        except ValueError:
-            faults[row] = f"depart is {text[:40]!r}. Give a time such as 2024-03-14T08:30."
-    return seconds, faults
+def one_of(routes: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+    """Return the one route of a list as a row. Several lines are its pieces, unless named apart."""
+    with sources.about(routes.attrs["label"], "--route-"):
+        names = routes["route_id"].unique()
+        choose = f"Choose one of {columns.listing(names)} with --layer."
+        are_lines = routes.geom_type.fillna("LineString").eq("LineString").all()
+        if len(routes) > 1 and routes["depart_s"].nunique() > 1 and len(names) == 1:
+            raise InputError("it lists several departures. Keep one, or use `predict`.")
+        apart = routes.attrs["named"] or not are_lines or routes["depart_s"].nunique() > 1
+        if len(names) > 1 and apart:
+            raise InputError(f"it lists {len(names):,} routes. {choose}")
+        if fault := next(filter(None, routes["fault"]), None):
+            raise InputError(fault)
+        if len(routes) == 1:
+            return routes
+        (line,), (fault,) = _mended([shapely.GeometryCollection([*routes.geometry])], routes.crs)
+        if fault:
+            raise InputError(f"{fault} {choose}" if len(names) > 1 else fault)
+        return routes.iloc[:1].set_geometry([line], crs=routes.crs)
 
 
-def _pairs_in(text: str) -> pd.DataFrame:
-    text = re.sub(r"[)\]]\s*,?\s*[(\[]", ";", text)
-    text = re.sub(r"\s*,\s*", ",", re.sub(r"[()\[\]]", "", text))
-    pairs = [pair.split(",") for pair in text.replace(";", " ").split()]
-    if any(len(pair) != 2 for pair in pairs):
-        raise InputError(f"it is not a list of pairs. {_PAIRS}")
-    return pd.DataFrame(pairs, columns=["x", "y"])
-
-
-def _load(source: Any, options: RouteOptions) -> pd.DataFrame:
-    if isinstance(source, pd.DataFrame):
-        return source
-    if isinstance(source, gpd.GeoSeries):
-        return gpd.GeoDataFrame(geometry=source)
-    if isinstance(source, shapely.Geometry):
-        return gpd.GeoDataFrame(geometry=[source])
-    if isinstance(source, list | tuple | np.ndarray):
-        if len(source) and all(isinstance(item, shapely.Geometry) for item in source):
-            return gpd.GeoDataFrame(geometry=list(source))
-        try:
-            x, y = np.asarray(source, float)[:, :3].T[:2]
-        except (ValueError, TypeError, IndexError) as error:
-            raise InputError(
-                "it is not a sequence of (lon, lat) pairs. Give two or more."
-            ) from error
-        return pd.DataFrame({"x": x, "y": y})
-    if isinstance(source, str) and re.match(r"(?i)\s*(multi)?(linestring|point)\s*z?\s*\(", source):
-        return pd.DataFrame({"geometry": [source]})
-
-    file, *others = islice(sources.files_in(source), 2)
-    if others:  # A GTFS feed has its lines in one of its files.
-        feed = (each for each in sources.files_in(source) if each.name.name == "shapes.txt")
-        if not (shapes := list(islice(feed, 1))):
-            raise InputError("it holds several files, and no shapes.txt. Name the route's file.")
-        file = shapes[0]
-    kind, data = formats.identify(file, options.encoding)
-    if kind == "gpx":
-        return _gpx(data)
-    table = layers.read_layer(file, kind, data, shapes=("LineString", "Point"), layer=options.layer)
-    return _gtfs(table, options.layer) if "shape_pt_lat" in table else table
-
-
-def _gtfs(points: pd.DataFrame, shape_id: str | None) -> gpd.GeoDataFrame:
-    """Return a line for each shape of a GTFS feed, or for the one that is asked for."""
-    ids = columns.text(columns.find(points, "", "shape_id"))
-    if shape_id and not (ids == shape_id).any():
-        raise InputError(
-            f"it has no shape {shape_id!r}. Give --layer one of {columns.listing(ids.unique())}."
-        )
-    lon, lat, order = (
-        columns.numbers(columns.find(points, "", f"shape_pt_{name}"), small=True)
-        for name in ("lon", "lat", "sequence")
-    )
-    table = pd.DataFrame({"lon": lon, "lat": lat, "order": order})[ids == (shape_id or ids)]
-    if table.isna().any(axis=None):
-        raise InputError(f"row {table.isna().any(axis=1).idxmax() + 1} is unreadable. Mend it.")
-    lines = {
-        name: shapely.LineString(xy) if len(xy) > 1 else shapely.Point(xy[0])
-        for name, shape in table.groupby(ids, sort=False)
-        for xy in [shape.sort_values("order", kind="stable").to_numpy()[:, :2]]
-    }
-    shapes = gpd.GeoDataFrame(
-        {"route_id": [*lines]}, geometry=[*lines.values()], crs=positions.WGS84
-    )
-    shapes.attrs = points.attrs | {"gtfs": True}
-    return shapes
-
-
-def _gpx(text: bytes) -> pd.DataFrame:
-    """Take the tracks, or else the routes, or else the waypoints."""
-    points = markup.read_gpx(text)
-    kind = next((kind for kind in ("trkpt", "rtept") if (points["kind"] == kind).any()), "wpt")
-    points = points[points["kind"] == kind]
-    if kind == "wpt" or (kind == "rtept" and len(points) <= _MOST_GPX_WAYPOINTS):
-        return points
-    found = positions.find_positions(points)
-    parts = pd.DataFrame({"x": found.x, "y": found.y}).groupby(pd.factorize(points["part"])[0])
-    with np.errstate(invalid="ignore"):
-        lines = [shapely.LineString(part.to_numpy()) for _, part in parts if len(part) > 1]
-    return gpd.GeoDataFrame(geometry=lines, crs=positions.WGS84)
-
-
-def _order(table: pd.DataFrame) -> Any:
-    """Return the rows in the order that a column numbers them, or as they stand."""
-    column = columns.find(table, "order")
-    places = np.zeros(len(table)) if column is None else columns.numbers(column, small=True)
-    return np.argsort(places, kind="stable")
-
-
-def _waypoints(table: pd.DataFrame, options: RouteOptions) -> positions.Positions:
-    if isinstance(table, gpd.GeoDataFrame):
+def _shapes(table: pd.DataFrame, options: RouteOptions) -> tuple[Any, positions.Positions]:
+    """Return each row's line, point or pair of ends, and all their coordinates."""
+    how: dict[str, Any] = {"crs": options.crs, "decimal": options.decimal}
+    geometry = positions.geometry_of(table, options.geometry_column)
+    ends = [_end_columns(table, words) for words in _ENDS]
+    drawn = geometry is not None and geometry.notna().any()
+    if not (drawn and (geometry.geom_type != "Point").all()) and all(len(e.columns) for e in ends):  # type: ignore[union-attr]
+        a, b = (positions.find_positions(end, **how) for end in ends)
+        names = tuple(name for end in ends for name in end.attrs["names"])
+        found = replace(a, x=np.c_[a.x, b.x].ravel(), y=np.c_[a.y, b.y].ravel(), columns=names)
+        shapes = np.array([shapely.MultiPoint([(0, 0), (0, 0)])] * len(table), object)
+    elif drawn and geometry is not None:
+        shapes = shapely.force_2d(geometry.to_numpy())
+        found = positions.of_geometry(*shapely.get_coordinates(shapes).T, geometry, table)  # type: ignore[call-arg]
+    elif isinstance(table, gpd.GeoDataFrame) or table.empty:
         raise InputError("it has no readable line or points. Export it again.")
-    if list(table.columns) == ["1", "2"]:
-        table = table.set_axis(["x", "y"], axis="columns")
-    return positions.find_positions(
-        table.iloc[_order(table)], crs=options.crs, decimal=options.decimal
-    )
+    else:
+        table = table.set_axis(["x", "y"], axis="columns") if [*table] == ["1", "2"] else table
+        remedy = "Give a column of WKT, waypoints as lon and lat, or ends as origin_lon and so on."
+        found = positions.find_positions(table, remedy=remedy, **how)
+        shapes = shapely.points(np.zeros((len(table), 2)))
+    found = found.swapped(options.swap_xy)
+    return shapely.set_coordinates(shapes, np.c_[found.x, found.y]), found
+
+
+def _end_columns(table: pd.DataFrame, words: str) -> pd.DataFrame:
+    """Return the columns that place one end of each route, without the word for that end."""
+    found, names = {}, list[str]()
+    for name, column in table.items():
+        rest = re.sub(f"^({words})|({words})$", "", columns.key(name), count=1)
+        is_wkt = columns.is_like(column, r"(?i)POINT\W")
+        role = "geometry" if is_wkt else columns.role_of(rest, ("lon", "lat", "x", "y"))
+        if role and rest != columns.key(name):
+            found[role], names = column, [*names, str(name)]
+    end = pd.DataFrame(found)
+    end.attrs["names"] = names
+    return end
+
+
+def _id_column(table: pd.DataFrame, options: RouteOptions, *, are_points: bool) -> pd.Series | None:
+    """Find the routes' ids. A plain `id` that no two waypoints share is that of the waypoint."""
+    if (column := columns.find(table, "route", options.id_column)) is not None:
+        return column
+    column = columns.find(table, "label")
+    if column is not None and are_points:
+        return column if (columns.text(column).value_counts() > 1).all() else None
+    return column
+
+
+def _waypoints(rows: pd.DataFrame, order: pd.Series | None) -> pd.DataFrame:
+    """Gather points into a row for each route and departure, which may stand on its first only."""
+    keys = rows[["route_id", "depart"]].apply(columns.text).replace("", None)
+    keys["route_id"] = keys["route_id"].ffill().fillna("")
+    keys["depart"] = keys.groupby("route_id")["depart"].ffill().fillna("")
+    route = keys.groupby([*keys], sort=False).ngroup().to_numpy()
+    if (np.bincount(route) == 1).all():  # Each point has a time of its own, as on a timetable.
+        route = pd.factorize(keys["route_id"])[0]
+    place = np.lexsort((0 * route if order is None else columns.numbers(order, small=True), route))
+    points = rows["shape"].to_numpy()[place].copy()
+    points[shapely.is_missing(points) | shapely.is_empty(points)] = shapely.Point(np.inf, np.inf)
+    first = place[np.unique(route[place], return_index=True)[1]]
+    named = rows["route_id"].mask(columns.text(rows["route_id"]) == "", keys["route_id"])
+    gathered = keys.assign(route_id=named).iloc[first]
+    return gathered.assign(shape=shapely.multipoints(points, indices=route[place]))
+
+
+def _chosen(rows: pd.DataFrame, name: str) -> pd.DataFrame:
+    ids = columns.text(rows["route_id"]).str.replace(r"^(\d+)\.0$", r"\1", regex=True)
+    if not (ids == name).any():
+        known = columns.listing(ids.unique())
+        raise InputError(f"it has no layer or route {name!r}. Give --layer one of {known}.")
+    return rows[(ids == name).to_numpy(bool)]
+
+
+def _mended(shapes: Any, crs: Any) -> tuple[np.ndarray, np.ndarray]:
+    """Make each shape one line or one set of waypoints, or say why it cannot be."""
+    mended, faults = np.full(len(shapes), None), np.full(len(shapes), "", object)
+    for row, shape in enumerate(shapes):
+        try:
+            mended[row] = _one_shape(shape, crs)
+        except InputError as error:
+            faults[row] = str(error)
+    return mended, faults
+
+
+def _one_shape(shape: shapely.Geometry | None, crs: Any) -> shapely.Geometry:
+    parts = shapely.get_parts(shapely.get_parts(shape))
+    lines = [part for part in parts if isinstance(part, shapely.LineString) and not part.is_empty]
+    if shape is None or shape.is_empty:
+        raise InputError("it has no readable geometry. Give a line, or two or more waypoints.")
+    if not lines and (shapely.get_type_id(parts) != _POINT).any():
+        raise InputError("it holds areas. Give a line, or two or more points.")
+    xy = shapely.get_coordinates(lines or shape)
+    if len(bad := np.flatnonzero(~np.isfinite(xy).all(axis=1))):
+        raise InputError(f"point {bad[0] + 1} has no readable position. Mend or remove it.")
+    if (xy == xy[0]).all():
+        raise InputError("it has fewer than two distinct points. Give a start and an end.")
+    degrees = crs.is_geographic if crs else np.ptp(xy, axis=0).max() < 5
+    if crs and degrees and len(bad := np.flatnonzero((np.abs(xy) > [360, 90]).any(axis=1))):
+        raise InputError(f"point {bad[0] + 1} is off the globe. Mend or remove it.")
+    if not lines:
+        return shapely.multipoints(xy)
+    tolerance = _JOIN_M / (motion.METRES_PER_DEGREE if degrees else 1)
+    return _join([shapely.get_coordinates(line) for line in lines], tolerance)
 
 
 def _join(parts: list[Any], tolerance: float) -> shapely.LineString:

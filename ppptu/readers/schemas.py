@@ -17,7 +17,13 @@ from ppptu.readers import columns, positions
 _CAR_MODES = {"car", "motor_vehicle", "vehicle"}
 _ORDINARY_PURPOSES = {"at_destination", "as_customer"}
 _CLOSED_FLAGS = {"is_under_construction", "is_abandoned"}
-_ONEWAY = {(True, True): "no", (True, False): "yes", (False, True): "-1", (False, False): "no"}
+_HEADINGS = "forward", "backward"
+_ONEWAY: dict[tuple[bool, ...], str] = {
+    (True, True): "no",
+    (True, False): "yes",
+    (False, True): "-1",
+    (False, False): "no",
+}
 
 
 def from_overture(segments: pd.DataFrame) -> pd.DataFrame:
@@ -32,12 +38,15 @@ def from_overture(segments: pd.DataFrame) -> pd.DataFrame:
     for row, cell in enumerate(column):
         rules = [rule for rule in _rules(cell) if _is_for_cars(rule)]
         rules += [] if flags is None else _closures(_rules(flags.iloc[row]))
-        limit = "" if limits is None else _limit(_rules(limits.iloc[row]))
-        cuts = sorted({0.0, 1.0, *(at for rule in rules for at in _between(rule))})
+        speeds = [] if limits is None else _rules(limits.iloc[row])
+        speeds = [rule for rule in speeds if "max_speed" in rule and _is_for_cars(rule)]
+        cuts = sorted({0.0, 1.0, *(at for rule in rules + speeds for at in _between(rule))})
         for begin, end in pairwise(cuts):
-            ways = _open_ways([r for r in rules if _between(r)[0] <= begin < _between(r)[1]])
-            rows.append((row, begin, end, "yes" if any(ways) else "private", _ONEWAY[ways], limit))
-    found = pd.DataFrame(rows, columns=["row", "begin", "end", "access", "oneway", "maxspeed"])
+            ways = tuple(_is_open(_in_force(rules, begin, way)) for way in _HEADINGS)
+            both = (_limit(_in_force(speeds, begin, way)) for way in _HEADINGS)
+            rows.append((row, begin, end, "yes" if any(ways) else "private", _ONEWAY[ways], *both))
+    tags = ["access", "oneway", *(f"maxspeed:{way}" for way in _HEADINGS)]
+    found = pd.DataFrame(rows, columns=["row", "begin", "end", *tags])
     table = segments.iloc[found["row"]].reset_index(drop=True)
     if geometry is not None and len(table) > len(segments):
         lines = geometry.iloc[found["row"]].reset_index(drop=True)
@@ -45,7 +54,7 @@ def from_overture(segments: pd.DataFrame) -> pd.DataFrame:
             if getattr(lines[at], "geom_type", "") == "LineString":
                 lines[at] = substring(lines[at], begin, end, normalized=True)
         table[geometry.name] = lines
-    return table.assign(**{name: found[name] for name in ("access", "oneway", "maxspeed")})
+    return table.assign(**{name: found[name] for name in tags})
 
 
 def _rules(cell: Any) -> list[Mapping[str, Any]]:
@@ -83,22 +92,28 @@ def _is_for_cars(rule: Mapping[str, Any]) -> bool:
     return not {"during", "vehicle"} & {*when} and bool(_CAR_MODES & {*when.get("mode", ["car"])})
 
 
-def _open_ways(rules: list[Mapping[str, Any]]) -> tuple[bool, bool]:
-    """Say whether cars may go forward, and backward. Of the rules for a heading, the last wins."""
-    is_open: dict[str | None, bool] = {None: True}
+def _in_force(rules: list[Mapping[str, Any]], at: float, heading: str) -> list[Mapping[str, Any]]:
+    """Return the rules for one heading, from a share of the way along. Of these, the last wins."""
+    here = (rule for rule in rules if _between(rule)[0] <= at < _between(rule)[1])
+    return [rule for rule in here if rule.get("when", {}).get("heading", heading) == heading]
+
+
+def _is_open(rules: list[Mapping[str, Any]]) -> bool:
+    is_open, one_way = True, False
     for rule in rules:
         when, allowed = rule.get("when", {}), rule.get("access_type") != "denied"
-        special = "recognized" in when or not _ORDINARY_PURPOSES & {
-            *when.get("using", ["as_customer"])
-        }
+        purposes = {*when.get("using", ["as_customer"])}
+        special = "recognized" in when or not _ORDINARY_PURPOSES & purposes
+        if one_way and "using" in when and "heading" not in when:
+            continue  # Leave to visit a road is no leave to drive against it.
         if allowed or not special:  # A road that is allowed to its owners is closed to others.
-            is_open[when.get("heading")] = allowed and not special
-    return is_open.get("forward", is_open[None]), is_open.get("backward", is_open[None])
+            is_open, one_way = allowed and not special, "heading" in when and not allowed
+    return is_open
 
 
 def _limit(rules: list[Mapping[str, Any]]) -> str:
-    limits = (rule["max_speed"] for rule in rules if "max_speed" in rule and _is_for_cars(rule))
-    return next((f"{limit.get('value')} {limit.get('unit')}" for limit in limits), "")
+    limit = rules[-1]["max_speed"] if rules else None
+    return f"{limit.get('value')} {limit.get('unit')}" if limit else ""
 
 
 def from_gmns(links: pd.DataFrame, others: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
@@ -112,9 +127,12 @@ def from_gmns(links: pd.DataFrame, others: Mapping[str, pd.DataFrame]) -> pd.Dat
     if (speed := columns.named(links, "free_speed")) is not None and "(" not in str(speed.name):
         added["free_speed_mph" if "mph" in config.get("speed", "") else "free_speed_kph"] = speed
     flag = columns.named(links, "dir_flag")
-    if flag is not None and columns.find(links, "oneway") is None:
+    if flag is not None:
         # Its sign says which way the line is drawn, not which way traffic runs.
-        added["directed"] = columns.numbers(flag, small=True) != 0
+        implied = np.where(columns.numbers(flag, small=True) != 0, "yes", "no")
+        said = columns.find(links, "oneway")
+        said = columns.text(pd.Series("", links.index, name="directed") if said is None else said)
+        added[str(said.name)] = said.mask(said.str.lower().isin(columns.BLANKS), implied)
     wanted, shapes = columns.named(links, "geometry_id"), others.get("geometry")
     if wanted is not None and shapes is not None and "geometry" in shapes:
         ids = columns.text(columns.find(shapes, "", "geometry_id"))

@@ -69,7 +69,9 @@ def about(label: object, prefix: str = "--") -> Iterator[None]:
         if hasattr(error, "file"):  # A file inside this one is named already.
             raise
         message = re.sub(
-            r"--(?=(crs|swap-xy|layer|encoding|decimal|geometry-column)\b)", prefix, message
+            r"--(?=(crs|swap-xy|layer|encoding|decimal|geometry-column|time-\w+)\b)",
+            prefix,
+            message,
         )
         refusal = InputError(f"{label}: {message}")
         vars(refusal)["file"] = label

@@ -146,8 +146,8 @@ def _listed(roads: pd.DataFrame, without: str) -> Bools:
     return held.isin([value for value in parts if parts[value] <= wanted]).to_numpy(bool)
 
 
-def speeds_mps(roads: pd.DataFrame) -> Floats | None:
-    """Return speeds from a column that names its unit, else `maxspeed`, else the road's class."""
+def speeds_mps(roads: pd.DataFrame, way: str) -> Floats | None:
+    """Return speeds "forward" or "backward": from a column with a unit, `maxspeed` or the class."""
     # Here a bracketed unit is part of the name.
     plain = {columns.key(str(c).replace("(", "").replace("[", "")): c for c in roads.columns}
     stated = [
@@ -157,7 +157,7 @@ def speeds_mps(roads: pd.DataFrame) -> Floats | None:
         if name + unit in plain
     ]
     if plain.keys() & set(map(columns.key, _LIMITS)):
-        codes, limits = pd.factorize(last_given(roads, _LIMITS[::-1]))
+        codes, limits = pd.factorize(last_given(roads, ["maxspeed", f"maxspeed:{way}"]))
         stated.append(np.array([_limit_mps(limit) for limit in limits], float)[codes])
     if (classes := car_classes(roads)).notna().any():
         stated.append(classes.map(_CLASS_KPH).to_numpy(float, na_value=np.nan) * _MPS["kph"])

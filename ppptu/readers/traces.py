@@ -22,6 +22,7 @@ def read_traces(source: Any, **options: Any) -> Traces:
     """
     settings = TraceOptions.of(options)
     if isinstance(source, Traces):
+        settings.check_unused("traces that are read already")
         return source
     if isinstance(source, Released):
         raise InputError("These fixes are already released. Pass the true traces.")

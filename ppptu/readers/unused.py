@@ -64,6 +64,13 @@ def time_columns(spare: pd.DataFrame) -> list[str]:
     ]
 
 
+def departure_columns(spare: pd.DataFrame) -> list[str]:
+    """Name the columns that are called like departures, or hold times of day."""
+    clock = rf"(.*[ T])?{dates.CLOCK}"
+    spare = spare.loc[:, ~spare.columns.duplicated()]
+    return [str(n) for n in spare if "depart" in columns.key(n) or columns.is_like(spare[n], clock)]
+
+
 class Moves:
     """The steps in a sample of a table's rows, by which to judge its `spare` columns."""
 

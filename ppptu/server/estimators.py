@@ -11,7 +11,7 @@ import pandas as pd
 
 from ppptu.errors import InputError
 from ppptu.fixes import Release
-from ppptu.matching import Matches, Route, match
+from ppptu.matching import Matches, Route
 from ppptu.reports import Reports
 from ppptu.server.algorithm1 import Step
 from ppptu.server.answer import Estimate, trip_table
@@ -19,6 +19,7 @@ from ppptu.server.baselines import interpolation, paper, unweighted
 from ppptu.server.blur import blur_of
 from ppptu.server.distribution import Distribution
 from ppptu.server.map_answers import speed_map
+from ppptu.server.nearness import cautions_on
 from ppptu.server.recommended import recommended
 from ppptu.server.route_times import route_time
 from ppptu.speed_map import SpeedMap
@@ -26,8 +27,6 @@ from ppptu.speed_map import SpeedMap
 # Given a `Release`. One that also has intervals, cautions or a refusal returns an `Estimate`.
 Estimator = Callable[[Any, Route], Distribution | Estimate]
 _BUILT_IN = (recommended, paper, unweighted, interpolation)
-# With a smaller share of the fixes near a road, something is probably in the wrong place.
-_ON_THE_MAP = 0.1
 
 
 def as_estimator(method: str | Estimator) -> Estimator:
@@ -61,11 +60,13 @@ def estimate_from(
     step: Step = "euclidean",
     timezone: str = "UTC",
     depart: pd.Timestamp | None = None,
+    cautions: tuple[str, ...] | None = None,
 ) -> Estimate:
     """Apply an estimator, and make an `Estimate` of what it returns.
 
     `step` is Algorithm 1's, and `timezone` the recommended one's. The time of departure goes to
-    any estimator that has a parameter `depart`.
+    any estimator that has a parameter `depart`. `cautions` are those on all the fixes, if the
+    release holds only some.
     """
     estimator = as_estimator(method)
     if isinstance(release, Reports) and estimator is recommended:
@@ -87,7 +88,8 @@ def estimate_from(
         raise InputError(f"{name_of(estimator)} needs released fixes. Give another method.")
     if isinstance(release, Matches) and release.network is not route.network:
         raise InputError("The fixes were matched to another network than the route's.")
-    cautions = check_on_map(release) if isinstance(release, Matches) else ()
+    if cautions is None:
+        cautions = cautions_on(release) if isinstance(release, Matches) else ()
     found = estimator(release, route)
     if isinstance(found, Distribution):
         found = Estimate(
@@ -114,33 +116,4 @@ def estimate_from(
 
 
 def _for_trips(release: Any, route: Route, estimator: Estimator, trips: np.ndarray) -> Estimate:
-    return estimate_from(release.take_trips(trips), route, method=estimator)
-
-
-def check_on_map(matches: Matches) -> tuple[str, ...]:
-    """Refuse fixes that miss the map, and return a caution if they all but do."""
-    released, near = matches.released, matches.link >= 0
-    remedy = (
-        "Check that the fixes and the roads are for the same place, their CRS, and that the traces "
-        "did not need --swap-xy."
-    )
-    if not len(near):
-        return (f"No trip came near the route. {remedy}",)
-    if near.mean() >= _ON_THE_MAP:
-        return ()
-    sample = released.take_trips(np.arange(0, released.n_trips, released.n_trips // 200 + 1))
-    if (match(replace(sample, x=sample.y, y=sample.x), matches.network).link >= 0).mean() > 0.2:
-        raise InputError(
-            f"{'Hardly any' if near.any() else 'No'} fix is near a road, but they would be with "
-            "their two coordinates swapped. Sanitize again, adding or removing --swap-xy."
-        )
-    if near.any():  # A small map within a large data set is no fault.
-        return (f"Only {near.sum():,} of {len(near):,} fixes are near a road. {remedy}",)
-    x, y = matches.network.plane.from_metres(
-        *np.median(matches.network.links.segments[:, :2], axis=0)
-    )
-    raise InputError(
-        f"No fix is near a road: the fixes lie around {np.median(released.x):.3f}, "
-        f"{np.median(released.y):.3f} and the roads around {x:.3f}, {y:.3f}. Check that both are "
-        "for the same place, and their CRS."
-    )
+    return estimate_from(release.take_trips(trips), route, method=estimator, cautions=())

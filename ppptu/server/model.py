@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import geopandas as gpd
@@ -11,6 +12,7 @@ from ppptu._support.types import Floats, Ints
 from ppptu.matching import Route
 from ppptu.matching.tracks import Tracks
 from ppptu.roads import Network
+from ppptu.server.clock import WEEKEND_HOUR
 from ppptu.server.pieces import pieces_of
 from ppptu.server.regression import Regression
 
@@ -97,6 +99,18 @@ class TravelModel:
         piece = pieces.cut(route.links, route.from_m, route.to_m)[1]
         nearby = fit.information[first + pieces.groups["district"][piece]].any()
         return bool(nearby or (fit.information.any() and self.trips_on(route.links).any()))
+
+    def trips_near(self, hour: float) -> int:
+        """Count the trips within half an hour of an hour of the week, on that kind of day."""
+        hours = self._hours_by_kind[int(hour >= WEEKEND_HOUR)]
+        ends = hour % 24 + np.add.outer([-24, 0, 24], [-0.5, 0.5])
+        return int(np.diff(np.searchsorted(hours, ends)).sum())
+
+    @cached_property
+    def _hours_by_kind(self) -> list[Floats]:
+        followed = np.concatenate([np.diff(part.tracks.starts) > 1 for part in self.parts])
+        hour = self.trips.hour[followed]
+        return [np.sort(hour[(hour >= WEEKEND_HOUR) == weekend] % 24) for weekend in (False, True)]
 
     def trips_on(self, links: Ints) -> Ints:
         """Return how many times each link was driven."""

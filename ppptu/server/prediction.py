@@ -55,4 +55,6 @@ def _row(model: TravelModel | SpeedMap, route: Route, hour: float, blur: Blur) -
     if refusal:
         return row | {"refusal": refusal}
     row |= reliability(forecast.distribution().mean_s, *(times_s[f"p{p}_s"] for p in (50, 80, 95)))
-    return row | times_s | {"cautions": " ".join((*cautions, *blurred))}
+    return (
+        row | times_s | {"cautions": " ".join(filter(None, (route.caution, *cautions, *blurred)))}
+    )

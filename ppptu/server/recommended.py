@@ -8,7 +8,7 @@ from ppptu._support.threads import one_blas_thread
 from ppptu._support.types import Floats, Ints
 from ppptu.matching import Matches, Route
 from ppptu.server.answer import ENOUGH_PASSES, Answer, Estimate, trip_table
-from ppptu.server.clock import hour_of_week
+from ppptu.server.clock import WEEKEND_HOUR, hour_of_week
 from ppptu.server.fitting import model_of
 from ppptu.server.forecast import ROUGH, Forecast, RouteModel, Verdict
 from ppptu.server.model import TravelModel
@@ -97,7 +97,15 @@ class Judged:
         if not (asked := self.route_model):
             return Verdict(None, np.nan, self.refusal)
         forecast = asked.overall() if np.isnan(hour) else asked.at(hour)
-        return self.judge(forecast, asked.passes.share.sum())
+        verdict = self.judge(forecast, asked.passes.share.sum())
+        if np.isnan(hour) or (trips := self._model.trips_near(hour)) >= _FEWEST_TRIPS:
+            return verdict
+        day = "weekend" if hour >= WEEKEND_HOUR else "working day"
+        caution = (
+            f"{'Hardly any' if trips else 'No'} trip drove at this hour on a {day}, so the answer "
+            "comes from other times."
+        )
+        return verdict._replace(cautions=(caution, *verdict.cautions))
 
     def judge(self, forecast: Forecast, passes: float) -> Verdict:
         """Refuse or caution a forecast that has so many whole passes."""
@@ -112,8 +120,8 @@ class Judged:
         cautions = {
             f"Only {self.share_on_data:.0%} of the route was driven by {_FEWEST_TRIPS} or more "
             "trips. The rest is judged from similar roads nearby.": self.share_on_data < 0.9,
-            f"The route's own passes add up to only {passes:.0f} whole ones, so the answer leans "
-            "on the model of the network.": passes < ENOUGH_PASSES - 0.5,
+            f"The route's own passes add up to only {passes:.0f}, so the answer leans on the "
+            "model of the network.": passes < ENOUGH_PASSES - 0.5,
             f"The fixes are too far apart to time this route: {gap_s:,.0f} s, which is longer "
             "than it takes. A trip may have gone another way between them.": gap_s
             > self.route_model.expected_s,

@@ -104,9 +104,12 @@ def _number(reports: Reports, route: Route) -> int:
     away_m = np.linalg.norm(np.c_[x_m, y_m].reshape(-1, len(MARKS), 2) - own_m, axis=2)
     off_m = np.maximum(away_m.max(axis=1), abs(listed[known, 0] - route.length_m))
     if not off_m.min() <= max(_SAME_M, _SAME_SHARE * route.length_m):
+        unnamed = len(listed) - len(known)
         raise InputError(
             f"The route is not on the list that these reports answer: the nearest of its "
             f"{len(listed):,} is {off_m.min():,.0f} m off. Give one of those, on the same roads."
+            + f" No report names {unnamed:,} of them, so join more reports."
+            * bool(unnamed)
         )
     return int(known[off_m.argmin()])
 

@@ -2,6 +2,7 @@
 
 import base64
 import json
+import logging
 import os
 import re
 from dataclasses import replace
@@ -165,5 +166,6 @@ class Notebook:
 
 def _steady_printing() -> None:
     # nbval compares text exactly: hide the last digits, and ignore the terminal's size.
+    logging.getLogger("ppptu").setLevel(logging.ERROR)  # Only a first run says that it compiles.
     np.set_printoptions(precision=4, suppress=True, linewidth=100)
     pd.set_option("display.precision", 4, "display.width", 100, "display.max_columns", 30)

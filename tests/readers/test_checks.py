@@ -221,7 +221,7 @@ def test_times_from_a_start_give_no_answer_by_the_clock(network_of):
             assert found.by(period) == {}
     routes = pd.DataFrame({"wkt": ["LINESTRING (4.902 52.3, 4.92 52.3)"]})
     with pytest.warns(UserWarning, match="depart is not used"):
-        ppptu.predict(fixes, roads, routes.assign(depart="2023-05-17T08:00"), progress=False)
+        ppptu.predict(fixes, roads, routes.assign(depart="2023-05-17T08:00Z"), progress=False)
 
 
 def test_losing_released_fixes_is_said_too():

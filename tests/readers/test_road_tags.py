@@ -284,3 +284,70 @@ def test_a_class_reaches_the_network_under_any_name(column):
     network = Network(read_roads(table.assign(oneway=True)))
     first, second, third = network.road_class[network.segment_row.argsort()]
     assert first == third != second
+
+
+def limit(kph, between=None, **when):
+    return {"max_speed": {"value": kph, "unit": "km/h"}, "between": between, "when": when or None}
+
+
+def speeds_kph(roads):
+    """List each line's direction, length and speed."""
+    return [
+        (next(iter(ways(roads[i : i + 1]).values())), round(line.length), round(3.6 * speed_mps))
+        for i, (line, speed_mps) in enumerate(zip(roads.geometry, roads["speed_mps"], strict=True))
+    ]
+
+
+def test_overtures_last_matching_rule_wins():
+    rows = [
+        {"access_restrictions": [rule("allowed", heading="forward"), rule("denied")]},
+        {"access_restrictions": [rule("denied"), rule("allowed", heading="forward")]},
+        {
+            "access_restrictions": [rule("allowed", heading="forward")],
+            "road_flags": [{"values": ["is_under_construction"]}],
+        },
+    ]
+    assert ways(read_roads(layer(*rows).assign(**{"class": "primary"}))) == {1: ">"}
+
+
+@pytest.mark.parametrize(
+    ("limits", "wanted"),
+    [
+        ([limit(30), limit(80)], [("=", 1000, 80)]),
+        ([limit(20, [0, 0.1]), limit(90, [0.1, 1])], [("=", 100, 20), ("=", 900, 90)]),
+        ([limit(70), limit(40, heading="backward")], [(">", 1000, 70), ("<", 1000, 40)]),
+        ([limit(70), limit(40, mode=["hgv"])], [("=", 1000, 70)]),
+    ],
+)
+def test_overtures_limits(limits, wanted):
+    row = {"class": "primary", "access_restrictions": None, "speed_limits": limits}
+    assert speeds_kph(read_roads(layer(row))) == wanted
+
+
+@pytest.mark.parametrize(
+    ("oneway", "general", "forward", "backward", "wanted"),
+    [
+        ("-1", None, "90", "40", [("<", 1000, 40)]),
+        ("yes", "90", "40", None, [(">", 1000, 40)]),
+        ("yes", "90", None, "40", [(">", 1000, 90)]),
+        ("no", "90", None, "40", [(">", 1000, 90), ("<", 1000, 40)]),
+    ],
+)
+def test_a_limit_is_that_of_the_direction_driven(oneway, general, forward, backward, wanted):
+    limits = {"maxspeed": general, "maxspeed:forward": forward, "maxspeed:backward": backward}
+    roads = read_roads(layer({"highway": "primary", "oneway": oneway} | limits))
+    assert speeds_kph(roads) == speeds_kph(read_roads(roads)) == wanted
+
+
+def test_gmns_falls_back_on_dir_flag_where_directed_is_empty(write, tmp_path):
+    nodes = [f"{i},{1000 * (i % 2)},{100 * (i // 2)}" for i in range(8)]
+    write("\n".join(["node_id,x_coord,y_coord", *nodes]), "net/node.csv")
+    links = ["a,0,1,,1", "b,2,3,,0", "c,4,5,false,1", "d,6,7,,"]
+    write("\n".join(["link_id,from_node_id,to_node_id,directed,dir_flag", *links]), "net/link.csv")
+    assert ways(read_roads(tmp_path / "net")) == {0: ">", 1: "=", 2: "=", 3: ">"}
+
+
+def test_ordnance_surveys_directions():
+    words = "In Direction", "in opposite direction", "bothDirections"
+    source = layer(*({"directionality": word} for word in words))
+    assert ways(read_roads(source, oneway_column="directionality")) == {0: ">", 1: "<", 2: "="}

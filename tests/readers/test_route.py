@@ -29,7 +29,9 @@ def test_waypoint_files(write, tmp_path):
     assert (list(route), route.crs.to_epsg()) == ([Point(A), Point(B)], 4326)
     assert list(read_route(write("0,0\n1000,0\n"))) == [Point(0, 0), Point(1000, 0)]
     route.to_crs(32630).to_file(tmp_path / "stops.gpkg")
-    assert read_route(tmp_path / "stops.gpkg", crs=4326).crs.to_epsg() == 32630
+    assert read_route(tmp_path / "stops.gpkg").crs.to_epsg() == 32630
+    with pytest.raises(InputError, match=r"states its CRS.*Leave out --route-crs"):
+        read_route(tmp_path / "stops.gpkg", crs=4326)
 
 
 @pytest.mark.parametrize(
