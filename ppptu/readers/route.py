@@ -53,6 +53,8 @@ def read_routes(source: Any, *, timezone: str | None = None, **options: Any) -> 
         table = table_in(source, settings).reset_index(drop=True)
         if table.attrs.get("dropped", {}).get(TOO_LONG):
             raise InputError("a row has more fields than the header. Mend it.")
+        if table.empty:
+            raise InputError("it has no readable line or points. Export it again.")
         shapes, found = _shapes(table, settings)
         crs = found.crs(settings.crs, trust_plane=True)
         are_points = (shapely.get_type_id(shapes) <= _POINT).all()
@@ -128,7 +130,7 @@ def _shapes(table: pd.DataFrame, options: RouteOptions) -> tuple[Any, positions.
     elif drawn and geometry is not None:
         shapes = shapely.force_2d(geometry.to_numpy())
         found = positions.of_geometry(*shapely.get_coordinates(shapes).T, geometry, table)  # type: ignore[call-arg]
-    elif isinstance(table, gpd.GeoDataFrame) or table.empty:
+    elif isinstance(table, gpd.GeoDataFrame):
         raise InputError("it has no readable line or points. Export it again.")
     else:
         table = table.set_axis(["x", "y"], axis="columns") if [*table] == ["1", "2"] else table
