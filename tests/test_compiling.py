@@ -42,3 +42,13 @@ def test_with_nowhere_to_keep_machine_code(run, tmp_path):
     folders = ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME", "HOME")
     done = run(3, **dict.fromkeys(folders, str(blocked / "below")))
     assert (done.stdout.split(), done.stderr.count("Set NUMBA_CACHE_DIR")) == (["3", "0"], 1)
+
+
+def test_a_constant_that_is_patched_before_compiling_never_reaches_the_disk(run, tmp_path):
+    run(1)
+    inner = f"{HEAD}K = 5\n@compiled\ndef g():\n    return K\n"
+    (tmp_path / "ppptu/inner.py").write_text(inner)
+    for patch in ("ppptu.inner.K = 6; ppptu.outer.g = None", "pass"):
+        code = f"import ppptu.outer; {patch}; print(ppptu.outer.f())"
+        said = subprocess.check_output([sys.executable, "-B", "-c", code], cwd=tmp_path, text=True)
+        assert said == "5\n"

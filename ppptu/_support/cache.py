@@ -1,8 +1,8 @@
-"""Keep results on disk, so that nothing is computed twice and nothing stale is used.
+"""Keep results on disk, so that nothing is computed twice.
 
-An entry's name digests its inputs, the package's source and the constants that are in force. Code
-from anywhere else, whether passed in or patched in, could depend on anything, so while it is in
-use the cache is neither read nor written.
+An entry's name digests its inputs and the package's source files. It cannot see code that is
+patched in memory. So the cache is off, unless $PPPTU_CACHE names its folder. The commands, which
+nobody can patch, set that for themselves. A function of your own that is passed in is never cached.
 
 Entries are pickles, so use only a cache folder that you trust. It can be deleted at any time.
 """
@@ -17,11 +17,9 @@ import sys
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from functools import partial
-from importlib import import_module
 from importlib.metadata import version
 from numbers import Integral, Real
 from pathlib import Path
-from types import FunctionType, ModuleType
 from typing import Any, TypeVar
 
 from ppptu._support import digests
@@ -29,16 +27,10 @@ from ppptu._support.files import atomic
 
 Value = TypeVar("Value")
 
-# The parts of the package that a result depends on.
-LOADING = ("fixes", "reports", "_support.read_options", "readers", "datasets")
-_METHOD = ("mechanisms", "noise", "roads", "matching", "device", "server", "evaluation")
-COMPUTING = (*LOADING, *_METHOD, "inputs", "study", "_support.arrays", "_support.randomness")
+# The parts of the package that reading a file depends on. Any other result depends on all of it.
+LOADING = ("fixes", "reports", "_support", "readers", "datasets")
 _LIBRARIES = ("geopandas", "numba", "numpy", "pandas", "pyarrow", "pyproj", "scipy", "shapely")
 _VERSIONS = [sys.version_info[:2], *map(version, _LIBRARIES)]
-_OURS = {"ppptu"}
-# Where the names in our modules come from, until someone patches one.
-_IMPORTED = {*_LIBRARIES, "matplotlib", "pyogrio", "tqdm", *sys.stdlib_module_names} - {"unittest"}
-_TRUSTED = _OURS | _IMPORTED
 _DIGEST_BYTES = hashlib.sha256().digest_size
 
 
@@ -56,7 +48,7 @@ def folder() -> Path:
 
 
 def cached(
-    name: str, key: Any, compute: Callable[[], Value], *, code: tuple[str, ...] = COMPUTING
+    name: str, key: Any, compute: Callable[[], Value], *, code: tuple[str, ...] = ("",)
 ) -> Value:
     """Return what `compute` gives, from the disk if it was stored under the same `key` and `code`.
 
@@ -79,12 +71,12 @@ def through(path: Path | None, compute: Callable[[], Value]) -> Value:
         return value
 
 
-def entry(name: str, key: Any, *, code: tuple[str, ...] = COMPUTING) -> Path | None:
+def entry(name: str, key: Any, *, code: tuple[str, ...] = ("",)) -> Path | None:
     """Return the file that holds, or would hold, a result; None if it must not be cached."""
+    if not os.environ.get("PPPTU_CACHE"):
+        return None
     try:
-        modules = (vars(import_module(module)) for module in digests.modules(code))
-        live = digests.of_content(repr([_in_force(names) for names in modules]))
-        path = folder() / name / fingerprint([key, _VERSIONS, digests.of_code(code), live])
+        path = folder() / name / fingerprint([key, _VERSIONS, digests.of_code(code)])
     except _ForeignCodeError:
         return None
     if path.parent.is_dir():  # An earlier release left it open.
@@ -133,43 +125,16 @@ def _plain(key: Any) -> Any:
     if isinstance(key, partial):
         return _plain([key.func, key.args, key.keywords])
     if hasattr(key, "__dict__"):  # An estimator or a mechanism.
-        return [_origin(key, _OURS), _plain(vars(key))]
+        return [_origin(key), _plain(vars(key))]
     raise TypeError(f"A {type(key).__name__} cannot be part of a cache key.")
 
 
-def _in_force(names: Mapping[str, Any]) -> list[Any]:
-    """Describe the constants, functions and classes that a module or class of ours now holds."""
-    found = []
-    for name, value in list(names.items()):
-        if name.startswith("__") or isinstance(value, ModuleType):
-            continue
-        if isinstance(value, Real | str | tuple) or hasattr(value, "ndim"):
-            found.append([name, _constant(value)])
-        elif isinstance(value, type) and value.__module__ == names.get("__name__"):
-            found.append([name, _in_force(vars(value))])
-        else:
-            found.append([name, _origin(value, _TRUSTED)])
-    return found
-
-
-def _constant(value: Any) -> Any:
-    if isinstance(value, tuple):
-        return [_constant(item) for item in value]
-    if isinstance(value, Real | str):
-        return str(value)
-    is_array = hasattr(value, "ndim") and not callable(value)
-    return digests.of_content(value) if is_array else _origin(value, _TRUSTED)
-
-
-def _origin(value: Any, trusted: set[str]) -> str:
-    """Name a function, a class or an object's class, unless it comes from outside `trusted`."""
-    if isinstance(value, partial):
-        raise _ForeignCodeError  # Our modules hold none, and its arguments could be anything.
+def _origin(value: Any) -> str:
+    """Name a function, a class or an object's class, unless it is not the package's."""
     named = value if hasattr(value, "__qualname__") else type(value)
     # A wrapper copies the name of what it wraps, but not its globals.
-    is_function = isinstance(named, FunctionType)
-    module = named.__globals__.get("__name__") if is_function else getattr(named, "__module__", "")
-    if (module or "builtins").partition(".")[0] not in trusted:
+    module = getattr(named, "__globals__", {}).get("__name__", named.__module__)
+    if module.partition(".")[0] != "ppptu":
         raise _ForeignCodeError
     return f"{module}.{named.__qualname__}"
 

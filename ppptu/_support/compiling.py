@@ -6,8 +6,9 @@ import re
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache, partial
+from functools import cache, partial, update_wrapper
 from pathlib import Path
+from types import FunctionType
 from typing import Any, TypeVar, cast
 
 import numba
@@ -15,20 +16,31 @@ from numba.core import event
 
 Loop = TypeVar("Loop", bound=Callable[..., Any])
 _ROOT = Path(__file__).parents[2]
+_AT_IMPORT: dict[str, dict[str, Any]] = {}
 
 
 def compiled(function: Loop, **options: Any) -> Loop:
-    """Compile on first use, without the GIL so that threads use every core."""
+    """Compile on first use, without the GIL so that threads use every core.
+
+    A loop sees its module's names as they were at import. Otherwise a constant that was patched
+    before it compiled would stay in the machine code on disk, for every later run.
+    """
+    names = _AT_IMPORT.setdefault(function.__module__, {})
+    names.update(function.__globals__)
+    copy = FunctionType(function.__code__, names, None, function.__defaults__)
+    function = cast(Loop, update_wrapper(copy, function))
+    del function.__wrapped__  # type: ignore[attr-defined]
     jit = partial(numba.njit, nogil=True, error_model="numpy", **options)
     # numba notices an edit only in a function's own file. It files machine code under the
     # function's name, so that name is made to change with everything that the function may call.
     name = function.__qualname__
     function.__qualname__ = f"{name}_{_digest(function.__module__)}"
     try:
-        loop = jit(cache=True)(function)
+        loop = names[name] = jit(cache=True)(function)
     except RuntimeError:
         _warn_of_no_cache()
-        return cast(Loop, jit()(function))
+        loop = names[name] = jit()(function)
+        return cast(Loop, loop)
     stem = f"{Path(function.__code__.co_filename).stem}.{name}_"
     with suppress(OSError):
         for stored in Path(str(loop.stats.cache_path)).glob(f"{stem}{'[0-9a-f]' * 8}-*"):

@@ -31,15 +31,10 @@ def of_content(*parts: Any) -> str:
     return digest.hexdigest()
 
 
-def modules(within: Iterable[str] = ("",)) -> list[str]:
-    """Name the modules at or under each of `within`, such as "roads" or "datasets.taxis"."""
-    prefixes = tuple(f"ppptu.{name}." if name else "ppptu." for name in within)
-    return [name for name in _SOURCES if f"{name}.".startswith(prefixes)]
-
-
 def of_code(within: Iterable[str] = ("",)) -> str:
-    """Digest the source of those `modules`; by default, of the whole package."""
-    return of_content(*(_SOURCES[name] for name in modules(within)))
+    """Digest the source at or under each of `within`, such as "roads"; by default, all of it."""
+    prefixes = tuple(f"ppptu.{name}." if name else "ppptu." for name in within)
+    return of_content(*(text for name, text in _SOURCES.items() if f"{name}.".startswith(prefixes)))
 
 
 # Taken at import, so that a kernel which outlives an edit answers for the code that it runs.

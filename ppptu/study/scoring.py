@@ -48,7 +48,7 @@ def score(
 ) -> pd.DataFrame:
     """Release true trips under each mechanism and ε, estimate, and compare with the truth.
 
-    Every estimator and attack gets the same release. Results are cached unless your own code runs.
+    Every estimator and attack gets the same release.
 
     Parameters
     ----------

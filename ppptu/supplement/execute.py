@@ -8,7 +8,6 @@ from collections.abc import Generator, Mapping
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import ExitStack, suppress
 from pathlib import Path
-from queue import Empty
 from typing import Any
 
 import nbformat
@@ -78,11 +77,11 @@ def execute(
 ) -> Generator[tuple[str, NotebookNode], None, None]:
     """Yield each notebook's name and executed copy as it finishes, showing progress on stderr.
 
-    `environment` is added to the kernels' variables. The first failure stops the rest. A kernel
-    goes on to another notebook, unless the last has changed the package or its surroundings.
+    `environment` is added to the kernels' variables. Each notebook has a kernel of its own. The
+    first failure stops the rest.
     """
     kernels: list[KernelManager] = []
-    stopping, own, workers = threading.Event(), threading.local(), min(cores(), _MAX_KERNELS)
+    stopping, workers = threading.Event(), min(cores(), _MAX_KERNELS)
     cells = sum(cell.cell_type == "code" for nb in notebooks.values() for cell in nb.cells)
     bar = tqdm(total=cells, unit="cell", disable=None, leave=False)
 
@@ -102,22 +101,14 @@ def execute(
 
     def run(name: str) -> NotebookNode:
         before_cell()
-        if not (hasattr(own, "kernel") and _wiped(own.kernel)):
-            if hasattr(own, "kernel"):
-                own.kernel.shutdown_kernel(now=True)
-            own.kernel = Kernel(kernel_name="python3")
-            # In the folder that JupyterLab and nbval use.
-            folder = str(locations.project_dir() / "notebooks")
-            own.kernel.start_kernel(cwd=folder, extra_arguments=_KERNEL_FLAGS)
-            if len(notebooks) > workers:
-                _wiped(own.kernel)
-        return _run(
-            name,
-            notebooks[name],
-            km=own.kernel,
-            on_cell_start=before_cell,
-            on_cell_executed=lambda **_: bar.update(),
-        )
+        kernel = Kernel(kernel_name="python3")
+        # In the folder that JupyterLab and nbval use.
+        folder = str(locations.project_dir() / "notebooks")
+        kernel.start_kernel(cwd=folder, extra_arguments=_KERNEL_FLAGS)
+        hooks = {"on_cell_start": before_cell, "on_cell_executed": lambda **_: bar.update()}
+        executed = _run(name, notebooks[name], km=kernel, **hooks)
+        kernel.shutdown_kernel(now=True)
+        return executed
 
     with bar, ExitStack() as cleanup, ThreadPoolExecutor(workers) as pool:
         cleanup.callback(lambda: [k.shutdown_kernel(now=True) for k in kernels if k.has_kernel])
@@ -137,24 +128,6 @@ def execute(
                 if process and process.poll() is None:
                     with suppress(OSError):
                         process.terminate()
-
-
-def _wiped(kernel: KernelManager) -> bool:
-    """Clear a kernel for another notebook, and say whether it is as good as new."""
-    client = kernel.blocking_client()
-    client.start_channels()
-    try:
-        client.wait_for_ready(timeout=_START_S)
-        client.execute("__import__('ppptu.supplement.reuse').supplement.reuse.wipe()", silent=True)
-        while kernel.is_alive():
-            with suppress(Empty):
-                if (reply := client.get_shell_msg(timeout=1))["msg_type"] == "execute_reply":
-                    return bool(reply["content"]["status"] == "ok")
-        return False
-    except RuntimeError:  # It has died.
-        return False
-    finally:
-        client.stop_channels()
 
 
 def _run(name: str, notebook: NotebookNode, **client_options: Any) -> NotebookNode:

@@ -13,7 +13,9 @@ import pytest
 
 from ppptu import PlanarLaplace
 from ppptu._support import cache
-from ppptu.roads import network
+from ppptu.cli import main
+from ppptu.datasets import project_dir
+from ppptu.server import paper
 from ppptu.study import Experiment
 
 
@@ -86,7 +88,6 @@ def test_only_the_code_that_matters_changes_an_entry(tmp_path):
         return subprocess.check_output(command, cwd=tmp_path, env=environment, text=True).split()
 
     now = [str(cache.entry("x", 1)), str(cache.entry("x", 1, code=cache.LOADING))]
-    assert entries_after_editing("plots/maps.py") == now
     computed, loaded = entries_after_editing("matching/viterbi.py")
     assert (computed != now[0], loaded) == (True, now[1])
 
@@ -103,18 +104,27 @@ def k_eff():
     return Experiment("01_one_road", trips=20).outcomes([0.05])[0.05].k_eff
 
 
-@pytest.mark.parametrize("disguise", [lambda f: f, wraps(PlanarLaplace.draw_m)])
-def test_patched_noise_is_neither_served_from_the_cache_nor_left_in_it(disguise, cache_folder):
-    usual, stored = k_eff(), sorted(cache_folder.rglob("*"))
+def test_python_neither_reads_nor_leaves_results_unless_asked(tmp_path, monkeypatch):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    monkeypatch.setenv("PPPTU_CACHE", str(tmp_path / "ppptu/cache"))
+    usual, stored = k_eff(), sorted(tmp_path.rglob("*"))
+    monkeypatch.delenv("PPPTU_CACHE")
     with pytest.MonkeyPatch.context() as patch:
-        still = disguise(lambda self, epsilon, n, rng: np.zeros((2, n.sum())))
-        patch.setattr(PlanarLaplace, "draw_m", still)
+        patch.setattr(PlanarLaplace, "draw_m", lambda self, e, n, rng: np.zeros((2, n.sum())))
         assert k_eff() != usual
-    assert stored and sorted(cache_folder.rglob("*")) == stored
+    assert len(stored) > 2 and sorted(tmp_path.rglob("*")) == stored
     assert k_eff() == usual
 
 
-def test_a_changed_constant_has_entries_of_its_own(monkeypatch):
-    usual = cache.entry("x", 1)
-    monkeypatch.setattr(network, "SPEED_PREFERENCE", 1.0)
-    assert cache.entry("x", 1) not in (None, usual)
+def test_a_command_uses_the_cache_and_then_leaves_it_off(tmp_path, monkeypatch):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    monkeypatch.delenv("PPPTU_CACHE")
+    example = project_dir() / "data/example"
+    words = ["sanitize", example / "traces.csv.gz", "--mechanism", "speed-map", "--central-epsilon"]
+    words += [1, "--roads", example / "roads.geojson", "--out", tmp_path / "map.parquet"]
+    assert main([*map(str, words)]) == 0
+    assert list((tmp_path / "ppptu/cache/road-files").iterdir()) and cache.entry("x", 1) is None
+
+
+def test_a_function_that_passes_for_one_of_ours_is_not_cached():
+    assert cache.entry("x", paper) and not cache.entry("x", wraps(paper)(lambda *_: None))

@@ -163,18 +163,14 @@ def test_the_cache_stays_out_of_what_is_published(add_notebook, tmp_path, monkey
         reproduce(out_dir=tmp_path / "out")
 
 
-def test_a_kernel_is_used_again_unless_a_notebook_left_its_mark(
-    add_notebook, tmp_path, monkeypatch
-):
+def test_no_notebook_sees_what_another_did(add_notebook, tmp_path, monkeypatch):
     monkeypatch.setattr("ppptu.supplement.execute._MAX_KERNELS", 1)
-    look = "import os\nfrom ppptu.matching import matcher as m\n"
-    look += (
-        "print(os.getpid(), 'left' in dir(), m.TOP_SPEED_MPS, file=open(out_dir + '/seen', 'w'))"
-    )
-    add_notebook("01_a", look, "left = 1")
-    add_notebook("02_b", look, "m.TOP_SPEED_MPS = 1.0")
-    add_notebook("03_c", look)
+    look = """import warnings
+from ppptu.errors import PrivacyWarning
+with warnings.catch_warnings(record=True) as said:
+    warnings.warn("Seeded.", PrivacyWarning)
+print('left' in dir(), len(said), file=open(out_dir + '/seen', 'w'))"""
+    add_notebook("01_a", look, "left = warnings.simplefilter('ignore', PrivacyWarning)")
+    add_notebook("02_b", look)
     reproduce(out_dir=tmp_path / "out")
-    a, b, c = (path.read_text().split() for path in sorted(tmp_path.glob("out/*/seen")))
-    assert a[0] == b[0] != c[0]
-    assert a[1:] == b[1:] == c[1:] == ["False", "70.0"]
+    assert [path.read_text() for path in tmp_path.glob("out/*/seen")] == ["False 1\n"] * 2
