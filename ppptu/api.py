@@ -22,26 +22,106 @@ if TYPE_CHECKING:
 
 
 def read_traces(source: Any, **options: Any) -> gpd.GeoDataFrame:
-    """Read true GPS traces as points with `trip_id` and `time` (UTC), sorted by both.
+    """Read true GPS traces, and sort them by trip and time.
 
-    `source` is a file, folder or archive, a (Geo)DataFrame or a movingpandas collection. `options`
-    are listed in docs/reference.md. The points are in WGS 84, or in metres if they have no CRS.
-    `person_id` and `trip_epsilon` are there if the source has them, and `attrs["dropped"]` counts
-    the rows left out, by reason.
+    Parameters
+    ----------
+    source : file, table or Traces
+        A file, folder or archive, a (Geo)DataFrame, a movingpandas collection, or fixes that are
+        read already.
+    trip_column, time_column : str, optional
+        The columns of trip ids and of times, if their names are unusual. Join several as A+B.
+    x_column, y_column, geometry_column : str, optional
+        Those of longitude and latitude, or of points as WKT or WKB.
+    crs : str, optional
+        Such as "EPSG:32610", or "plane" for metres with no place on Earth.
+    timezone : str, optional
+        The zone of times with no offset. The default is UTC.
+    time_format, swap_xy, encoding, decimal, layer : optional
+        For a file that is in doubt. The error that it gives names the one that is needed.
+    person_column, epsilon_column, occupancy_column : str, optional
+        Those of people, of each trip's own ε per metre, and of whether a taxi is occupied.
+    split : {"none", "gap", "stop", "occupancy"}, optional
+        How to cut long logs into trips.
+    gap_s, stop_s, stop_diameter_m : float, optional
+        The shortest gap or stop that cuts a log, and the most that a stop wanders.
+
+    Returns
+    -------
+    GeoDataFrame
+        Points in WGS 84, or in metres with no CRS, with `trip_id` and `time` (UTC). `person_id` and
+        `trip_epsilon` are there if the source has them. `attrs["dropped"]` counts the rows left
+        out, by reason.
+
+    Examples
+    --------
+    >>> import ppptu
+    >>> traces = ppptu.read_traces(ppptu.datasets.project_dir() / "data/example/traces.csv.gz")
+    >>> traces["trip_id"].nunique()
+    300
     """
     return readers.read_traces(source, **options).to_geodataframe()
 
 
 def read_released(source: Any, **options: Any) -> gpd.GeoDataFrame:
-    """Read released fixes as points with `trip_id`, `time` and `epsilon` (per metre)."""
+    """Read the fixes that `sanitize` released.
+
+    Parameters
+    ----------
+    source : file or table
+        A file, folder or archive, a (Geo)DataFrame, a movingpandas collection, or fixes that are
+        read already.
+    trip_column, time_column : str, optional
+        The columns of trip ids and of times, if their names are unusual. Join several as A+B.
+    x_column, y_column, geometry_column : str, optional
+        Those of longitude and latitude, or of points as WKT or WKB.
+    crs : str, optional
+        Such as "EPSG:32610", or "plane" for metres with no place on Earth.
+    timezone : str, optional
+        The zone of times with no offset. The default is UTC.
+    time_format, swap_xy, encoding, decimal, layer : optional
+        For a file that is in doubt. The error that it gives names the one that is needed.
+
+    Returns
+    -------
+    GeoDataFrame
+        Points with `trip_id`, `time` and `epsilon`, which is that fix's share of the budget, per
+        metre. The release of a function has `noise_sd_m` in its place.
+
+    Examples
+    --------
+    >>> import ppptu
+    >>> town = ppptu.datasets.parallel_roads(trips=300, seed=1)  # simulated, on one road
+    >>> fixes = ppptu.sanitize(town.traces, epsilon=0.3)
+    >>> list(ppptu.read_released(fixes))
+    ['trip_id', 'time', 'epsilon', 'geometry']
+    """
     return readers.read_released(source, **options).to_geodataframe()
 
 
 def write_released(fixes: Any, path: str | os.PathLike[str], **options: Any) -> None:
-    """Write the released columns, and nothing else, as CSV, compressed CSV or Parquet.
+    """Write the released columns, and nothing else.
 
-    `fixes` and `options` are as for `read_released`. Route-time reports are written as CSV, and a
-    speed map as GeoParquet.
+    Prefer it to `to_parquet`, which may store `attrs`, and those describe the true traces.
+
+    Parameters
+    ----------
+    fixes : table or file
+        What `sanitize` returned.
+    path : str or Path
+        For fixes it ends in .csv, .csv.gz, .csv.bz2, .csv.xz or .parquet. Route-time reports are
+        .csv, and a speed map is .parquet.
+    **options
+        How to read the fixes. See `ppptu.read_traces`.
+
+    Examples
+    --------
+    >>> import ppptu
+    >>> town = ppptu.datasets.parallel_roads(trips=300, seed=1)  # simulated, on one road
+    >>> fixes = ppptu.sanitize(town.traces, epsilon=0.3)
+    >>> ppptu.write_released(fixes, "released.csv")
+    >>> len(ppptu.read_released("released.csv"))
+    3000
     """
     release, target = readers.read_release(fixes, **options), Path(path).expanduser()
     if isinstance(release, reports.Reports):
@@ -69,23 +149,60 @@ def sanitize(
     protect: speed_map.Protect = "trip",
     **options: Any,
 ) -> gpd.GeoDataFrame:
-    """Thin each trip to `max_records` fixes and add noise, as a device would before sharing it.
+    """Make something that may be shared out of true traces.
 
-    `traces` and `options` are as for `read_traces`. `epsilon` is each trip's budget, per metre; a
-    trip that has its own gets the smaller. `person_cap` withholds a person's trips once their total
-    would pass it. A `seed` lets its holder undo the noise, and gives a `PrivacyWarning`.
-    The noise is that of `mechanism`, and by default the paper's. One that is a function does its
-    own thinning, and has no guarantee: its fixes have `noise_sd_m` in place of `epsilon`.
+    By default this is the paper's mechanism: it keeps a few fixes of each trip, and moves each by
+    planar Laplace noise. Such fixes can still be traced to their trips. A speed map cannot.
 
-    Return points with a random `trip_id`, `time` and `epsilon` (that fix's share). Save them with
-    `write_released`: `attrs["dropped"]` describes the true traces, and other writers may store it.
+    Parameters
+    ----------
+    traces : file, table or Traces
+        Anything that `read_traces` takes.
+    epsilon : float, optional
+        Each trip's budget, per metre. A fix moves 2·max_records/ε metres on average. A trip with a
+        budget of its own gets the smaller.
+    max_records : int
+        The most fixes kept of a trip.
+    thinning : {"even", "random"}
+        Whether those are equally spaced, from the first fix to the last, or a random subset.
+    person_cap : float, optional
+        Withhold a person's trips once their total ε would pass this.
+    seed : int, optional
+        For experiments only. Its holder can undo the noise, so it gives a `PrivacyWarning`.
+    mechanism : str, Mechanism or function, optional
+        "planar-laplace" (the default), "whole-trip", "hidden-clock", "route-time", "speed-map", or
+        your own. A function `(traces, epsilon, rng)` does its own thinning, and has no guarantee.
+    roads : file, GeoDataFrame or Network, optional
+        For route times and a speed map.
+    routes : file, table or list of Route, optional
+        For route times: the published list.
+    local_epsilon : float, optional
+        For route times: each trip's budget, which has no unit.
+    central_epsilon : float, optional
+        For a speed map: its budget, which has no unit. Its hours follow the clock of `timezone`.
+    delta : float
+        For a speed map: the δ of (ε, δ)-differential privacy.
+    protect : {"trip", "person"}
+        For a speed map: whom it hides.
+    **options
+        How to read the fixes. See `ppptu.read_traces`.
 
-    The mechanism "route-time" sends no fixes. It takes `roads`, `routes` (as for `predict`) and a
-    `local_epsilon` in place of `epsilon`, and returns a plain table with a report for each trip.
+    Returns
+    -------
+    GeoDataFrame or DataFrame
+        Points with a random `trip_id`, `time` and `epsilon`; or a report for each trip; or the
+        links with their speeds. Save it with `write_released`.
 
-    The mechanism "speed-map" takes `roads` and a `central_epsilon`, which with `delta` protects a
-    trip or a person. It returns the roads' links with their speeds, for `estimate` and `predict`.
-    Its hours follow the clock of `timezone`.
+    Examples
+    --------
+    >>> import ppptu
+    >>> town = ppptu.datasets.parallel_roads(trips=300, seed=1)  # simulated, on one road
+    >>> fixes = ppptu.sanitize(town.traces, epsilon=0.3, max_records=5)
+    >>> len(fixes), float(fixes["epsilon"][0])
+    (1500, 0.06)
+    >>> how = {"mechanism": "speed-map", "roads": town.roads, "central_epsilon": 1}
+    >>> len(ppptu.sanitize(town.traces, **how))  # a row for each direction of the road
+    2
     """
     from ppptu.device import release, report
     from ppptu.device.options import check_options
@@ -143,9 +260,28 @@ def sanitize(
 def match(fixes: Any, roads: Any, **options: Any) -> gpd.GeoDataFrame:
     """Move released fixes onto the roads that each trip most likely drove.
 
-    `fixes` and `options` are as for `read_released`. `roads` is a `Network`, or what `read_roads`
-    takes. Return the matched points with `trip_id`, `time`, `epsilon`, `link` and `along_m` (metres
-    along the trip's path). `attrs["dropped"]` counts the fixes that matched no road.
+    Parameters
+    ----------
+    fixes : file, table or Matches
+        Released fixes, or the result of `match_trips`.
+    roads : file, GeoDataFrame or Network
+        Anything that `ppptu.read_roads` takes, or roads that are prepared already.
+    **options
+        How to read the fixes. See `ppptu.read_traces`.
+
+    Returns
+    -------
+    GeoDataFrame
+        The fixes that matched, on their roads, with `trip_id`, `time`, `epsilon`, `link` and
+        `along_m`, the metres along the trip's path. `attrs["dropped"]` counts the rest.
+
+    Examples
+    --------
+    >>> import ppptu
+    >>> town = ppptu.datasets.parallel_roads(trips=300, seed=1)  # simulated, on one road
+    >>> fixes = ppptu.sanitize(town.traces, epsilon=0.3)
+    >>> float(ppptu.match(fixes, town.roads).geometry.y.abs().max())  # the road is y = 0
+    0.0
     """
     return match_trips(fixes, roads, **options).to_geodataframe().reset_index(drop=True)
 
@@ -153,8 +289,30 @@ def match(fixes: Any, roads: Any, **options: Any) -> gpd.GeoDataFrame:
 def match_trips(fixes: Any, roads: Any, **options: Any) -> "Matches":
     """Do what `match` does, and keep each trip's whole path and its released fixes too.
 
-    Pass the result as `fixes` to `estimate`, the metrics or the plots, for any number of routes,
-    and nothing is matched again. Its `network` holds the prepared roads.
+    Matching is the slow step. Pass the result as `fixes` to `estimate`, `predict`, the metrics or
+    the plots, with its `network` as the roads, and it is not done again.
+
+    Parameters
+    ----------
+    fixes : file, table or Matches
+        Released fixes, or the result of `match_trips`.
+    roads : file, GeoDataFrame or Network
+        Anything that `ppptu.read_roads` takes, or roads that are prepared already.
+    **options
+        How to read the fixes. See `ppptu.read_traces`.
+
+    Returns
+    -------
+    Matches
+        The released fixes, their places on the roads, and each trip's path.
+
+    Examples
+    --------
+    >>> import ppptu
+    >>> town = ppptu.datasets.parallel_roads(trips=300, seed=1)  # simulated, on one road
+    >>> fixes = ppptu.sanitize(town.traces, epsilon=0.3)
+    >>> ppptu.match_trips(fixes, town.roads).link_metres().shape  # trips by links
+    (300, 2)
     """
     from ppptu.inputs import as_matches
 
@@ -173,14 +331,40 @@ def estimate(
 ) -> "Estimate":
     """Estimate the distribution of a route's travel time from released fixes.
 
-    `fixes`, `roads` and `options` are as for `match`; `fixes` may also come from `match_trips`, or
-    be a speed map, route-time reports or any other `Release`.
-    `route` is a `Route` on the `Network` given, or what `read_route` takes.
-    `method` is the name of a built-in estimator, or any function of a release and a route that
-    returns a `Distribution`. The "paper" method is Algorithm 1, which measures each `step` between
-    fixes in a straight line or along the route. `depart` is a time of departure, by the clock of
-    `timezone` unless it has an offset. If the data cannot support an answer, the result's `refusal`
-    says why.
+    Parameters
+    ----------
+    fixes : file, table or Release
+        Whatever `sanitize` made, or the result of `match_trips`.
+    roads : file, GeoDataFrame or Network
+        Anything that `read_roads` takes. It may be None if `route` is a `Route`.
+    route : file, geometry, text or Route
+        A line, or waypoints such as "2.35,48.85;2.29,48.87".
+    method : str or function
+        "recommended" is a model of the whole network. "paper" is weighted Algorithm 1, "unweighted"
+        the same without weights, and "interpolation" takes matched fixes as true. Your own is a
+        function `(release, route)` that returns a `Distribution`.
+    step : {"euclidean", "route"}
+        How Algorithm 1 measures a step between fixes: in a straight line, as published, or along
+        the route.
+    depart : str or datetime, optional
+        When the trip sets out, by the clock of `timezone` unless it has an offset. By default, any
+        hour.
+    **options
+        How to read the fixes. See `ppptu.read_traces`.
+
+    Returns
+    -------
+    Estimate
+        The distribution and its intervals. If the data support no answer, its `refusal` says why.
+
+    Examples
+    --------
+    >>> import ppptu
+    >>> town = ppptu.datasets.parallel_roads(trips=300, seed=1)  # simulated, on one road
+    >>> fixes = ppptu.sanitize(town.traces, epsilon=0.3)
+    >>> answer = ppptu.estimate(fixes, town.roads, town.route)
+    >>> round(answer.distribution.mean_s / 60)  # minutes, for 4.8 km at about 24 m/s
+    3
     """
     from ppptu.evidence import Evidence
     from ppptu.matching import Route
@@ -203,12 +387,37 @@ def predict(
 ) -> pd.DataFrame:
     """Predict one more trip's time on each of many routes, from one fit to the released trips.
 
-    `fixes`, `roads` and `options` are as for `estimate`; a folder of Parquet files is read in
-    partitions, and matched on the Dask `scheduler` if there is one. `routes` is a file or
-    GeoDataFrame with a line on each row, and optionally `route_id` and `depart` (ISO 8601, by the
-    clock of `timezone` unless it has an offset).
+    Parameters
+    ----------
+    fixes : file, table or Matches
+        Released fixes or a speed map. A folder of Parquet files is read in partitions. `Matches`
+        keep their fit for later calls.
+    roads : file, GeoDataFrame or Network
+        Anything that `ppptu.read_roads` takes, or roads that are prepared already.
+    routes : file or table
+        A line, or an origin and a destination, on each row, or rows of waypoints. `route_id` and
+        `depart` are optional. A departure is by the clock of `timezone` unless it has an offset.
+    scheduler : str, optional
+        The address of a Dask cluster. By default the work runs here.
+    progress : bool
+        Whether to show a bar, on a terminal.
+    **options
+        How to read the fixes. See `ppptu.read_traces`.
 
-    Return a row for each route, in order. One that cannot be answered has a `refusal` and no times.
+    Returns
+    -------
+    DataFrame
+        A row for each route, in order: `route_id`, `length_m`, the times `mean_s`, `p10_s`,
+        `p50_s`, `p80_s`, `p90_s` and `p95_s`, the ratios `buffer_index` and `p80_over_p50`, what it
+        rests on in `passes` and `share_on_data`, and any `refusal` and `cautions`.
+
+    Examples
+    --------
+    >>> import ppptu
+    >>> town = ppptu.datasets.parallel_roads(trips=300, seed=1)  # simulated, on one road
+    >>> fixes = ppptu.sanitize(town.traces, epsilon=0.3)
+    >>> ppptu.predict(fixes, town.roads, town.route)["length_m"].tolist()
+    [4800.0]
     """
     from ppptu.evidence import Evidence
 

@@ -134,7 +134,30 @@ class Fixes:
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Traces(Fixes):
-    """True positions. Each trip may name its person and its own budget, ε per metre."""
+    """True fixes, as flat arrays.
+
+    Every function takes these in place of a table, and reads them faster.
+
+    Attributes
+    ----------
+    trip_ids, starts : ndarray
+        Trip `i` is the rows `starts[i]:starts[i + 1]`.
+    time_s, x, y : ndarray
+        Each fix's Unix time and position.
+    geographic : bool
+        Whether those are longitude and latitude, and not metres on a plane.
+    person_ids, trip_epsilon : ndarray or None
+        Each trip's person, and its own budget per metre.
+    dropped : dict
+        The rows left out, by reason.
+
+    Examples
+    --------
+    >>> import ppptu
+    >>> town = ppptu.datasets.parallel_roads(trips=300, seed=1)  # simulated, on one road
+    >>> town.traces.n_trips, len(town.traces.to_geodataframe())
+    (300, 3000)
+    """
 
     person_ids: NDArray[Any] | None = None
     trip_epsilon: Floats | None = None
@@ -149,7 +172,20 @@ class Release:
     """Whatever the devices sent, which is all that an estimator is given.
 
     It is usually `Matches`: released fixes, put on the roads. One that holds no fixes subclasses
-    this, and needs only an id for each trip and the count of rows left out, by reason.
+    this, and `estimate` hands it to your estimator as it is.
+
+    Attributes
+    ----------
+    trip_ids : ndarray
+        An id for each trip.
+    dropped : dict
+        The rows left out, by reason.
+
+    Examples
+    --------
+    >>> import ppptu
+    >>> issubclass(ppptu.Matches, ppptu.Release)
+    True
     """
 
     trip_ids: NDArray[Any]

@@ -39,6 +39,22 @@ class Mechanism(ABC):
     of fixes. They are arrays, which broadcast. A released file names the mechanism by its class and
     attributes, as in `gaussian(width=2.0)`, so the attributes must be plain values that the class
     takes as keywords. A frozen dataclass does that.
+
+    Examples
+    --------
+    >>> import ppptu
+    >>> class Gaussian(ppptu.Mechanism):
+    ...     def variance_m2(self, epsilon, n):
+    ...         return 3 * (n / epsilon) ** 2
+    ...
+    ...     def draw_m(self, epsilon, n, rng):
+    ...         sd_m = self.variance_m2(epsilon, n).repeat(n) ** 0.5
+    ...         return rng.normal(0, sd_m, (2, n.sum()))
+    ...
+    ...     def log_likelihood(self, distance_m, epsilon, n):
+    ...         return -(distance_m**2) / (2 * self.variance_m2(epsilon, n))
+    >>> Gaussian()
+    <Mechanism: gaussian>
     """
 
     def __init_subclass__(cls) -> None:
@@ -106,7 +122,14 @@ def _name_of(cls: type) -> str:
 
 
 class PlanarLaplace(Mechanism):
-    """The paper's mechanism (Andrés et al. 2013), with a trip's budget split equally."""
+    """The paper's mechanism (Andrés et al. 2013), with a trip's budget split equally.
+
+    Examples
+    --------
+    >>> import ppptu
+    >>> ppptu.PlanarLaplace().variance_m2(epsilon=0.5, n=10)  # on each axis
+    1200.0
+    """
 
     def draw_m(self, epsilon: Floats, n: Ints, rng: Randomness) -> Floats:
         share = np.repeat(epsilon / n, n)
@@ -129,7 +152,14 @@ class PlanarLaplace(Mechanism):
 
 
 class WholeTrip(Mechanism):
-    """The K-norm mechanism (Hardt and Talwar 2010): a trip's fixes share one random radius."""
+    """The K-norm mechanism (Hardt and Talwar 2010): a trip's fixes share one random radius.
+
+    Examples
+    --------
+    >>> import ppptu
+    >>> ppptu.WholeTrip().variance_m2(epsilon=0.5, n=10)  # on each axis
+    462.0
+    """
 
     def draw_m(self, epsilon: Floats, n: Ints, rng: Randomness) -> Floats:
         terms = 2 * n + 1  # A gamma radius is a sum of exponential ones.
@@ -158,9 +188,28 @@ class WholeTrip(Mechanism):
 class HiddenClock(Mechanism):
     """Any `noise`, with each trip moved in time by one random offset, and its times rounded.
 
-    The offset is Laplace with the scale `shift_s`, plus a whole number of days that is Laplace with
-    the scale `shift_days`. Whole days blur the date. They keep the time of day, give or take the
-    hour of a clock change.
+    It stops only an observer who knows little, and it blurs answers by hour and weekday.
+
+    Parameters
+    ----------
+    noise : Mechanism or str, optional
+        For the positions. The default is the paper's.
+    shift_s : float
+        The scale of a Laplace offset, in seconds.
+    shift_days : float
+        The scale of a further one, in whole days. These keep the time of day, give or take the hour
+        of a clock change.
+    round_s : float
+        The step to which times are rounded.
+
+    Examples
+    --------
+    >>> import ppptu
+    >>> town = ppptu.datasets.parallel_roads(trips=300, seed=1)  # simulated, on one road
+    >>> clock = ppptu.HiddenClock(shift_s=600, round_s=10)
+    >>> fixes = ppptu.sanitize(town.traces, epsilon=0.3, mechanism=clock)
+    >>> int((fixes["time"].dt.second % 10).max())
+    0
     """
 
     noise: Mechanism | str | None = None

@@ -23,6 +23,13 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
     """Write the columns of `table`, unrounded and atomically.
 
     Text that a spreadsheet would run as a formula gets a leading apostrophe.
+
+    Parameters
+    ----------
+    table : DataFrame
+        Its index is left out.
+    path : str or Path
+        The file to write. It appears whole or not at all.
     """
     safe = table.rename(columns=_defuse)
     for position, dtype in enumerate(table.dtypes):

@@ -49,7 +49,15 @@ _ROUTES = {
 def data_dir(given: Path | str | None = None) -> Path:
     """Return the data folder: `given`, else $PPPTU_DATA, else a per-user cache folder.
 
-    An empty string counts as unset. The path is absolute, and the folder need not exist.
+    Parameters
+    ----------
+    given : str or Path, optional
+        An empty string counts as unset.
+
+    Returns
+    -------
+    Path
+        It is absolute, and need not exist.
     """
     if chosen := given or os.environ.get("PPPTU_DATA"):
         return Path(chosen).expanduser().absolute()
@@ -63,7 +71,13 @@ def data_dir(given: Path | str | None = None) -> Path:
 
 
 def project_dir() -> Path:
-    """Return the folder that holds notebooks/, params/ and data/, in a checkout or a wheel."""
+    """Return the folder that holds notebooks/, params/ and data/, in a checkout or a wheel.
+
+    Returns
+    -------
+    Path
+        An absolute path.
+    """
     package = Path(__file__).resolve().parents[1]
     return package / "_project" if (package / "_project").is_dir() else package.parent
 
@@ -82,8 +96,18 @@ def taxi_path(data_dir: Path) -> Path:
 def is_available(name: str, data_dir: Path) -> bool:
     """Say whether the real data set is present.
 
-    `name` is "creteil", "taxis", "sf-dense" (which includes the taxis), "chicago", "porto",
-    "porto-tagged" or "kubicka".
+    Parameters
+    ----------
+    name : str
+        "creteil", "taxis", "sf-dense" (which includes the taxis), "chicago", "porto",
+        "porto-tagged" or "kubicka".
+    data_dir : Path
+        The data folder.
+
+    Returns
+    -------
+    bool
+        Whether all its files are there.
     """
     return all(path.is_file() for path in _real_files(name, data_dir))
 

@@ -42,9 +42,26 @@ def match_partitions(
 ) -> dict[str, Any]:
     """Match a file or folder of released fixes into one Parquet file, sorted by trip and time.
 
-    Work runs here, or on the Dask cluster whose `scheduler` address is given. `options` are those
-    of `read_released`. Return the numbers of `rows` read, `trips`, `fixes` written, those
-    `matched`, and the rows `dropped` by reason. docs/cluster.md lists the columns.
+    docs/cluster.md lists the columns.
+
+    Parameters
+    ----------
+    source : str or Path
+        A file or folder of released fixes.
+    network : Network
+        The roads.
+    out : str or Path
+        Ends in .parquet.
+    scheduler : str, optional
+        The address of a Dask cluster. By default the work runs here.
+    **options
+        How to read the fixes. See `ppptu.read_traces`.
+
+    Returns
+    -------
+    dict
+        The numbers of `rows` read, `trips`, `fixes` written and those `matched`, and the rows
+        `dropped` by reason.
     """
     out, files = Path(out).expanduser(), data_files(source)
     protect_inputs([out], files)
@@ -74,8 +91,22 @@ def trips_on_route(
 ) -> tuple[Released, int]:
     """Return the trips whose matched path or fixes touch `route`, and the number of other trips.
 
-    The trips are whole, and sorted by id as text. `dropped` counts every other row of `source`.
-    The arguments are as for `match_partitions`.
+    Parameters
+    ----------
+    source : str or Path
+        A file or folder of released fixes.
+    route : Route
+        The route, on the same network.
+    scheduler : str, optional
+        The address of a Dask cluster. By default the work runs here.
+    **options
+        How to read the fixes. See `ppptu.read_traces`.
+
+    Returns
+    -------
+    tuple of Released and int
+        Whole trips, sorted by id as text, whose `dropped` counts every other row; and the number of
+        other trips.
     """
     survey = Survey(source, route.network, route, scheduler=scheduler, **options)
     deque(survey.parts(), maxlen=0)
@@ -85,8 +116,21 @@ def trips_on_route(
 class Survey:
     """One reading and matching of partitioned fixes, for the model and for a route's own trips.
 
-    The arguments are as for `match_partitions`. Call `model` or `parts` first: only then are
-    `trips`, `dropped`, `sample`, `nearness` and `on_route` known.
+    Call `model` or `parts` first. Only then are `trips`, `dropped`, `sample`, `nearness` and
+    `on_route` known.
+
+    Parameters
+    ----------
+    source : str or Path
+        A file or folder of released fixes.
+    network : Network
+        The roads.
+    route : Route, optional
+        Keep the trips that touch it.
+    scheduler : str, optional
+        The address of a Dask cluster. By default the work runs here.
+    **options
+        How to read the fixes. See `ppptu.read_traces`.
     """
 
     def __init__(

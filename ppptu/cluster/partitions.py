@@ -49,7 +49,20 @@ class Partition(NamedTuple):
 
 
 def is_partitioned(source: Any, scheduler: str | None) -> bool:
-    """Say whether fixes are to be read in partitions: on a cluster, or from a Parquet folder."""
+    """Say whether fixes are to be read in partitions: on a cluster, or from a Parquet folder.
+
+    Parameters
+    ----------
+    source : file, folder or table
+        Released fixes.
+    scheduler : str, optional
+        The address of a Dask cluster. By default the work runs here.
+
+    Returns
+    -------
+    bool
+        True with a scheduler, or for such a folder.
+    """
     is_path = isinstance(source, str | os.PathLike)
     return bool(scheduler) or (is_path and any(Path(source).expanduser().rglob("*.parquet")))
 

@@ -26,9 +26,21 @@ _LOADERS: dict[str, tuple[Callable[..., Scenario], str | None]] = {
 
 
 def load(name: str, *, data_dir: Path | str | None = None, **options: Any) -> Scenario:
-    """Load an experiment, by its notebook's name, or "freeway", "city_street" or "chicago".
+    """Load the traces, roads and route of an experiment.
 
-    `options` are those of its loader, such as `trips`. Data that is read from files is cached.
+    Parameters
+    ----------
+    name : str
+        Its notebook's name, such as "01_one_road", or "freeway", "city_street" or "chicago".
+    data_dir : str or Path, optional
+        The data folder, if not `$PPPTU_DATA`.
+    **options
+        Those of its loader, such as `trips`.
+
+    Returns
+    -------
+    Scenario
+        A stand-in, if the real data is absent.
     """
     key = key_of(name, data_dir, options)
     loader, dataset = _LOADERS[name]

@@ -40,9 +40,18 @@ _WEEKDAYS, _GPS_ERROR_M = 5, 4.0
 
 @dataclass(frozen=True, eq=False)
 class City:
-    """Full traces and their roads. `timezone` is that of its clocks.
+    """A city's full traces, and its roads.
 
-    For the yardstick, a city of your own may hold whatever `read_traces` and `read_roads` take.
+    Attributes
+    ----------
+    traces, roads
+        For the yardstick, yours may be whatever `read_traces` and `read_roads` take.
+    timezone : str
+        That of its clocks.
+    source : str
+        Where the trips come from, in a few words.
+    stand_in : bool
+        Whether they are simulated.
     """
 
     traces: Traces

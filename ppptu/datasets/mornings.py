@@ -37,7 +37,18 @@ class Mornings:
 
 
 def taxi_mornings(data_dir: Path) -> Mornings:
-    """Read the taxi traces, or take the result from the cache."""
+    """Read the San Francisco taxis' morning hours, which experiment 4 uses.
+
+    Parameters
+    ----------
+    data_dir : Path
+        The data folder.
+
+    Returns
+    -------
+    Mornings
+        Their traces, and the roads.
+    """
     return _cached("mornings", data_dir, _cut)
 
 

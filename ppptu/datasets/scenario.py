@@ -12,9 +12,20 @@ from ppptu.fixes import Traces
 class Scenario:
     """Full traces on a road network, with the route whose travel time is wanted.
 
-    `route` holds one line, or two or more waypoints in order. `source` says in a few words where
-    the traces come from; `stand_in` is true where a simulation replaces the data the paper used.
-    `true_times_s` is given where a simulator knows each trip's time better than its fixes show.
+    Attributes
+    ----------
+    traces : Traces
+        True and unthinned.
+    roads : GeoDataFrame
+        As from `read_roads`.
+    route : GeoSeries
+        One line, or waypoints in order.
+    source : str
+        Where the traces come from, in a few words.
+    stand_in : bool
+        Whether a simulation replaces the data that the paper used.
+    true_times_s : ndarray or None
+        Each trip's time, if a simulator knows it better than its fixes show.
     """
 
     traces: Traces

@@ -13,7 +13,20 @@ from ppptu.fixes import Traces
 
 
 def inverse_weibull(mean: float, variance: float) -> tuple[float, float]:
-    """Return the shape and scale of the inverse Weibull distribution with these moments."""
+    """Return the shape and scale of the inverse Weibull distribution with these moments.
+
+    Parameters
+    ----------
+    mean : float
+        In any unit.
+    variance : float
+        In its square.
+
+    Returns
+    -------
+    tuple of float
+        The shape, and the scale in that unit.
+    """
 
     def excess(shape: float) -> float:
         ratio = special.gamma(1 - 2 / shape) / special.gamma(1 - 1 / shape) ** 2
@@ -47,9 +60,43 @@ def parallel_roads(
 ) -> Scenario:
     """Simulate trips at constant speeds along straight roads, two-way unless `oneway` (east).
 
-    The route runs east from (0, 0) on road 0; the others lie `spacing_m` apart to its north, joined
-    by cross streets if `connect_every_m` is given. The roads begin `lead_m` before A and go on past
-    B as far as any trip does. Trips set out level with A on `driven_road`, or with B if `reverse`.
+    The route runs east from (0, 0) on road 0. The roads go on past B as far as any trip does.
+
+    Parameters
+    ----------
+    roads : int
+        How many. The others lie to the north of road 0.
+    trips : int
+        How many.
+    fixes : int
+        For each trip.
+    interval_s : float
+        Between fixes.
+    speed_mean_mps : float
+        The mean of the trips' inverse Weibull speeds.
+    speed_variance : float
+        Their variance, in m²/s².
+    route_length_m : float
+        From A to B.
+    lead_m : float
+        Road before A.
+    spacing_m : float
+        Between roads.
+    connect_every_m : float, optional
+        The spacing of cross streets. By default there are none.
+    oneway : bool
+        Whether the roads run only east.
+    driven_road : int
+        The road on which trips set out, level with A.
+    reverse : bool
+        Whether they set out from B instead.
+    seed : int
+        Of the speeds.
+
+    Returns
+    -------
+    Scenario
+        With the exact `true_times_s`.
     """
     if not 0 <= driven_road < roads:
         raise InputError(f"driven_road is {driven_road}, but the roads are 0 to {roads - 1}.")

@@ -85,9 +85,24 @@ def person_totals(
 ) -> pd.DataFrame:
     """Total what `release`, given the same arguments, spends for each person.
 
-    Return a table indexed by `person_id`, largest total first, with `trips` (released),
-    `trips_withheld` (by the cap) and `epsilon` (per metre). It is empty if the traces name no
-    people; trips with a missing name count as one person. It names people: do not release it.
+    Trips with a missing name count as one person. It names people: do not release it.
+
+    Parameters
+    ----------
+    traces : Traces
+        True trips.
+    epsilon : float or None
+        As for `release`.
+    person_cap : float, optional
+        Withhold a person's trips once their total ε would pass this.
+    mechanism : Mechanism or str, optional
+        The noise. The default is the paper's.
+
+    Returns
+    -------
+    DataFrame
+        By `person_id`, the largest total first: `trips` released, `trips_withheld` by the cap, and
+        `epsilon` per metre. It is empty if the traces name no people.
     """
     budgets = trip_budgets(traces, epsilon)
     draws = Randomness() if as_mechanism(mechanism).hides_clock else None  # Any give these totals.

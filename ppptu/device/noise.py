@@ -29,11 +29,25 @@ def perturb(
 ) -> Released:
     """Add the noise of `mechanism` (by default the paper's) to each fix, and snap it to the grid.
 
-    `epsilon` is per metre and per trip: one number for all trips, an array with one for each, or
-    None for `traces.trip_epsilon`. At inf, positions are returned exactly. Noise comes from the
-    operating system unless `rng` is given; the same `rng` state gives every ε the same noise up to
-    scale. Rows keep their order and trip ids so that they can be paired with the truth. To publish
-    fixes, use `release`.
+    Rows keep their order and ids, so that they can be paired with the truth. To publish fixes, use
+    `release`. One state of `rng` gives every ε the same noise, up to scale.
+
+    Parameters
+    ----------
+    traces : Traces
+        True trips.
+    epsilon : float, array or None
+        The budget per metre: for all trips, for each, or None for their own. At inf, positions are
+        returned exactly.
+    rng : numpy.random.Generator, optional
+        For repeatable draws. By default they come from the operating system.
+    mechanism : Mechanism or str, optional
+        The noise. The default is the paper's.
+
+    Returns
+    -------
+    Released
+        A noisy fix for each true one.
     """
     check_type(traces)
     if epsilon is None:

@@ -32,9 +32,25 @@ def report(
 ) -> Reports:
     """Return one report for every trip, under a random id, whether it drove a route or not.
 
-    `routes` lie on one network. A trip that made several whole passes answers for one, at random.
-    Randomness comes from the operating system, unless there is a `seed`. Under a `person_cap`,
-    which like `local_epsilon` has no unit, only so many of a person's trips report, at random.
+    A trip that made several whole passes answers for one, at random.
+
+    Parameters
+    ----------
+    traces : Traces
+        True trips.
+    routes : list of Route
+        The published list, on one network.
+    local_epsilon : float
+        Each trip's budget, which has no unit.
+    seed : int, optional
+        For experiments only. Its holder can undo the noise, so it gives a `PrivacyWarning`.
+    person_cap : float, optional
+        The most that one person spends. Their trips are chosen at random.
+
+    Returns
+    -------
+    Reports
+        One randomised answer for each trip.
     """
     Randomiser(local_epsilon, len(routes))  # A bad budget should not have to wait for the matching.
     rng, traces = generator(seed), validated(traces)
@@ -74,7 +90,20 @@ class Timed:
 
 
 def time_routes(traces: Traces, routes: Sequence[Route]) -> Timed:
-    """Match the true traces, and time their whole passes. Nothing here may leave a device."""
+    """Match the true traces, and time their whole passes. Nothing here may leave a device.
+
+    Parameters
+    ----------
+    traces : Traces
+        True trips.
+    routes : list of Route
+        On one network.
+
+    Returns
+    -------
+    Timed
+        The true `passes`, and `send(local_epsilon, rng)`, which randomises them.
+    """
     tracks = tracks_of(match(perturb(traces, epsilon=np.inf), routes[0].network))
     times_s = {number: interpolated_times_s(tracks, route) for number, route in enumerate(routes)}
     passes = pd.concat(times_s, names=["route", "trip"]).reset_index()

@@ -38,13 +38,28 @@ def release(
 ) -> Released:
     """Thin each trip, add noise, and return the trips under random ids in a random order.
 
-    `epsilon` is each trip's budget, per metre. A trip with its own `trip_epsilon` gets the smaller
-    of the two; None uses the trips' own alone. `person_cap` withholds a person's trips once their
-    total would pass it (see `within_cap`). Rows left out are counted in `dropped`.
-    The noise is that of `mechanism`, and by default the paper's.
+    Parameters
+    ----------
+    traces : Traces
+        True trips.
+    epsilon : float or None
+        Each trip's budget, per metre. A trip with its own gets the smaller. At inf there is no
+        noise, and a `PrivacyWarning`.
+    max_records : int
+        The most fixes kept of a trip.
+    thinning : {"even", "random"}
+        Whether those are equally spaced, from the first fix to the last, or a random subset.
+    seed : int, optional
+        For experiments only. Its holder can undo the noise, so it gives a `PrivacyWarning`.
+    person_cap : float, optional
+        Withhold a person's trips once their total ε would pass this.
+    mechanism : Mechanism or str, optional
+        The noise. The default is the paper's.
 
-    Randomness comes from the operating system. A `seed`, which lets its holder undo the noise, and
-    an infinite ε, which adds none, each give a `PrivacyWarning`.
+    Returns
+    -------
+    Released
+        The rows left out are counted in its `dropped`.
     """
     rng, traces = generator(seed), validated(traces)
     budgets = trip_budgets(traces, epsilon)

@@ -25,10 +25,25 @@ def thin(
 ) -> Traces:
     """Keep at most `max_records` fixes of each trip, counting the rest in `dropped`.
 
-    "even" spaces them equally by row and keeps the first and last (the first, if only one is
-    allowed). "random" makes every subset equally likely, drawing from `rng` or else from the
-    operating system. Neither looks at positions, so the choice reveals nothing about them.
-    Of fixes to which `mechanism` would give one time, only the first stays.
+    Neither way looks at positions, so the choice reveals nothing about them.
+
+    Parameters
+    ----------
+    traces : Traces
+        True trips.
+    max_records : int
+        The most fixes kept of a trip.
+    thinning : {"even", "random"}
+        Whether those are equally spaced, from the first fix to the last, or a random subset.
+    rng : numpy.random.Generator, optional
+        For repeatable draws. By default they come from the operating system.
+    mechanism : Mechanism or str, optional
+        Of fixes to which its clock would give one time, only the first stays.
+
+    Returns
+    -------
+    Traces
+        The fixes kept.
     """
     traces, mechanism = _fewer(traces, max_records, thinning, rng), as_mechanism(mechanism)
     if not mechanism.hides_clock:

@@ -21,7 +21,18 @@ ADVERSARIES = ("released fix", "nearest road", "map and motion")
 
 
 def guesses(matches: Matches) -> dict[str, Fixes]:
-    """Return each adversary's guess at every fix. None of them sees a true position."""
+    """Return each adversary's guess at every fix. None of them sees a true position.
+
+    Parameters
+    ----------
+    matches : Matches
+        Released trips, from `ppptu.match_trips`.
+
+    Returns
+    -------
+    dict
+        Fixes, by the adversary's name.
+    """
     released, network = matches.released, matches.network
     nearest = network.plane.from_metres(*snap(released, network).position_m())
     found = released, _placed(released, *nearest), _placed(released, *reconstruct(matches))
@@ -38,13 +49,26 @@ def adversary_errors(
 ) -> pd.DataFrame:
     """Score each adversary against the true `traces`.
 
-    `matches` are released fixes, which need `roads` unless they come from `match_trips`.
+    Parameters
+    ----------
+    traces : file, table or Traces
+        The true trips.
+    matches : file, table or Matches
+        Their released fixes.
+    roads : file, GeoDataFrame or Network, optional
+        Needed unless the fixes come from `ppptu.match_trips`.
+    radius_m : float
+        A guess is correct within this many metres of the truth.
+    true_paths : DataFrame, optional
+        By default, those matched to the true fixes that were kept.
 
-    `average_distance_m` is AD, in a straight line to the true fixes, and `end_error_m` the mean
-    error at a trip's first and last fix. A guess within `radius_m` is correct: `mean_correct` and
-    `mean_run_length` are CPD's two means, and `all_correct` is the share of trips with no miss.
-    `path_recovered` and `path_wrong` are those of `path_scores`, and NaN for an adversary who names
-    no path. Unless given, the true paths are those matched to the true fixes kept.
+    Returns
+    -------
+    DataFrame
+        For each adversary: `average_distance_m` (the paper's AD, in a straight line), `end_error_m`
+        at a trip's two ends, CPD's `mean_correct` and `mean_run_length`, the share of trips
+        `all_correct`, and the shares `path_recovered` and `path_wrong`, which are NaN if it names
+        no path.
     """
     traces, matches = with_truth(traces, matches, roads)
     network, rule = matches.network, within_radius(radius_m)

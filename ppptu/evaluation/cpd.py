@@ -52,7 +52,18 @@ class CPD:
 
 
 def within_radius(radius_m: float) -> Rule:
-    """Make the paper's rule: a guess is correct within `radius_m` metres of the truth."""
+    """Make the paper's rule: a guess is correct within `radius_m` metres of the truth.
+
+    Parameters
+    ----------
+    radius_m : float
+        A guess is correct within this many metres of the truth.
+
+    Returns
+    -------
+    function
+        A rule for `algorithm2`.
+    """
     positive(radius_m, "radius_m")
 
     return lambda true, guess: distances_m(true, guess) <= radius_m
@@ -61,7 +72,19 @@ def within_radius(radius_m: float) -> Rule:
 def algorithm2(true: Any, guess: Any, *, rule: Rule) -> CPD:
     """Count the runs of guesses that `rule` marks correct. Trips may differ in length.
 
-    `guess` holds released fixes, or an adversary's improvement on them. `true` holds their traces.
+    Parameters
+    ----------
+    true : file, table or Traces
+        The true trips.
+    guess : file, table or fixes
+        Released fixes, or an adversary's improvement on them.
+    rule : function
+        Marks the correct guesses, as `within_radius` does.
+
+    Returns
+    -------
+    CPD
+        The distributions of the number of correct guesses, and of the lengths of their runs.
     """
     true, guess = paired(true, guess)
     correct = np.asarray(rule(true, guess))
@@ -74,14 +97,42 @@ def algorithm2(true: Any, guess: Any, *, rule: Rule) -> CPD:
 
 
 def correct_probability(radius_m: float, *, epsilon: float, n: int = 10) -> float:
-    """Return the chance p that one of a trip's `n` fixes is released within `radius_m` metres."""
+    """Return the chance p that one of a trip's `n` fixes is released within `radius_m` metres.
+
+    Parameters
+    ----------
+    radius_m : float
+        A guess is correct within this many metres of the truth.
+    epsilon : float
+        A trip's budget, per metre.
+    n : int
+        The number of fixes in a trip.
+
+    Returns
+    -------
+    float
+        A probability.
+    """
     _check_length(n)
     share = positive(epsilon, "epsilon") / n
     return float(1 - location_delta(positive(radius_m, "radius_m"), epsilon=share))
 
 
 def closed_form(p: float, *, n: int = 10) -> CPD:
-    """Give the CPD of `n` fixes, each correct independently with probability `p`."""
+    """Give the CPD of `n` fixes, each correct independently with probability `p`.
+
+    Parameters
+    ----------
+    p : float
+        The chance that one guess is correct.
+    n : int
+        The number of fixes in a trip.
+
+    Returns
+    -------
+    CPD
+        The distributions of the number of correct guesses, and of the lengths of their runs.
+    """
     _check_length(n)
     _check_probability(p)
     q, length = 1 - p, np.arange(n + 1)
@@ -92,7 +143,20 @@ def closed_form(p: float, *, n: int = 10) -> CPD:
 
 
 def enumerated(p: float, *, n: int = 10) -> CPD:
-    """Give what `closed_form` does, by weighing all 2ⁿ patterns of hits and misses."""
+    """Give what `closed_form` does, by weighing all 2ⁿ patterns of hits and misses.
+
+    Parameters
+    ----------
+    p : float
+        The chance that one guess is correct.
+    n : int
+        The number of fixes in a trip.
+
+    Returns
+    -------
+    CPD
+        The distributions of the number of correct guesses, and of the lengths of their runs.
+    """
     _check_length(n)
     _check_probability(p)
     if n > _MAX_ENUMERATED:

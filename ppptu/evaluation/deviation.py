@@ -44,7 +44,20 @@ def distance_deviation(distance_m: float, *, epsilon: float) -> pd.DataFrame:
 
 
 def deviation_table(distances_m: Iterable[float], epsilons: Iterable[float]) -> pd.DataFrame:
-    """Stack `distance_deviation`, indexed by `epsilon`, `distance_m` and `statistic`."""
+    """Work out how noise distorts the distance between two fixes, as in the paper's Table 1.
+
+    Parameters
+    ----------
+    distances_m : list of float
+        True distances, in metres.
+    epsilons : list of float
+        Budgets of one fix, per metre.
+
+    Returns
+    -------
+    DataFrame
+        The value and deviation of each `statistic`, by `epsilon` and `distance_m`.
+    """
     cells = {(e, d): distance_deviation(d, epsilon=e) for e, d in product(epsilons, distances_m)}
     return pd.concat(cells, names=["epsilon", "distance_m"])
 
@@ -52,7 +65,24 @@ def deviation_table(distances_m: Iterable[float], epsilons: Iterable[float]) -> 
 def simulate_distances(
     distance_m: float, *, epsilon: float, pairs: int, rng: np.random.Generator
 ) -> Floats:
-    """Pass `pairs` pairs of fixes through the sanitizer, and return their distances in metres."""
+    """Pass `pairs` pairs of fixes through the sanitizer, and return their distances in metres.
+
+    Parameters
+    ----------
+    distance_m : float
+        How far apart each pair truly is, in metres.
+    epsilon : float
+        One fix's budget, per metre.
+    pairs : int
+        How many.
+    rng : numpy.random.Generator
+        Draws the noise.
+
+    Returns
+    -------
+    ndarray
+        Metres, for each pair.
+    """
     positive(distance_m, "distance_m")
     positive(pairs, "pairs")
     traces = Traces(
@@ -68,7 +98,20 @@ def simulate_distances(
 
 
 def sample_deviation(noisy_m: Floats, distance_m: float) -> pd.DataFrame:
-    """Estimate the table of `distance_deviation` from a sample of noisy distances."""
+    """Estimate the statistics of `deviation_table` from a sample.
+
+    Parameters
+    ----------
+    noisy_m : ndarray
+        Distances between noisy fixes, in metres.
+    distance_m : float
+        The true one.
+
+    Returns
+    -------
+    DataFrame
+        A row for each statistic.
+    """
     return _summary(_powers((noisy_m / positive(distance_m, "distance_m")) ** 2 - 1).mean(axis=1))
 
 

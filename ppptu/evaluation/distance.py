@@ -103,8 +103,21 @@ def fix_distances_m(true: Matches, noisy: Matches, roads: RoadDistances) -> pd.D
 def average_distance(traces: Any, released: Any, roads: Any = None) -> dict[str, float]:
     """Return the paper's AD by each measure: the mean over trips of the mean over a trip's fixes.
 
-    `released` fixes need `roads` unless they come from `match_trips`. Fixes with no finite distance
-    are left out. `unmatched` and `no_drive` are their shares.
+    Fixes with no finite distance are left out.
+
+    Parameters
+    ----------
+    traces : file, table or Traces
+        The true trips.
+    released : file, table or Matches
+        Their released fixes.
+    roads : file, GeoDataFrame or Network, optional
+        Needed unless the fixes come from `ppptu.match_trips`.
+
+    Returns
+    -------
+    dict
+        Metres by each measure, and the shares of fixes that are `unmatched` or have `no_drive`.
     """
     true, noisy = with_truth(traces, released, roads)
     return mean_distances(rehearse(true, noisy.network)[1], noisy)
@@ -131,7 +144,20 @@ def mean_distances(true: Matches, noisy: Matches) -> dict[str, float]:
 
 
 def projected_m(epsilon: float, *, n: int = 10) -> float:
-    """Return the AD of projecting onto an endless straight road: 4n/(πε), with ε per trip."""
+    """Return the AD of projecting onto an endless straight road: 4n/(πε), with ε per trip.
+
+    Parameters
+    ----------
+    epsilon : float
+        A trip's budget, per metre.
+    n : int
+        The number of fixes in a trip.
+
+    Returns
+    -------
+    float
+        Metres.
+    """
     return 4 * n / (np.pi * epsilon)
 
 
@@ -140,5 +166,17 @@ def snapping_bound_m(epsilon: float, *, n: int = 10) -> float:
 
     The nearest road is no further from a noisy fix than the true point is, so the fix ends up
     within twice its noise of that point.
+
+    Parameters
+    ----------
+    epsilon : float
+        A trip's budget, per metre.
+    n : int
+        The number of fixes in a trip.
+
+    Returns
+    -------
+    float
+        Metres.
     """
     return 4 * n / epsilon

@@ -41,8 +41,31 @@ def rehearse(
 ) -> tuple[Traces, Matches]:
     """Return the thinned true trips and, row for row, their released fixes as matched.
 
-    By default every fix is kept and there is no noise, which gives the true paths. A `mechanism`
-    that is a function does its own thinning.
+    By default every fix is kept and there is no noise, which gives the true paths.
+
+    Parameters
+    ----------
+    traces : Traces
+        True trips.
+    network : Network
+        The roads.
+    epsilon : float
+        A trip's budget, per metre.
+    rng : numpy.random.Generator, optional
+        For repeatable draws. By default they come from the operating system.
+    mechanism : Mechanism, str or function, optional
+        The default is the paper's. A function does its own thinning.
+    max_records : int
+        The most fixes kept of a trip.
+    thinning : {"even", "random"}
+        Whether those are equally spaced, from the first fix to the last, or a random subset.
+    matcher : {"path", "nearest"}
+        Match each trip as a whole, or snap each fix to its nearest link.
+
+    Returns
+    -------
+    tuple of Traces and Matches
+        The true fixes that were kept, and their release.
     """
     if matcher not in ("path", "nearest"):
         raise InputError(f"matcher is {matcher!r}. Choose 'path' or 'nearest'.")

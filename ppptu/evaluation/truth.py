@@ -21,8 +21,21 @@ LEVELS = (0.2, 0.5, 0.8, 0.95)
 def true_times_s(traces: Any, route: Any, roads: Any = None) -> pd.Series:
     """Return the time from A to B of each pass that drives the whole route, by trip id.
 
-    It is interpolated from the full `traces`, so it is only as sharp as their fixes are frequent.
-    `roads` are needed unless `route` is a `Route`.
+    It is interpolated from the full traces, so it is only as sharp as their fixes are frequent.
+
+    Parameters
+    ----------
+    traces : file, table or Traces
+        The true trips.
+    route : file, geometry or Route
+        The route.
+    roads : file, GeoDataFrame or Network, optional
+        Needed unless `route` is a `Route`.
+
+    Returns
+    -------
+    Series
+        Seconds, by trip id.
     """
     true, placed = read_traces(traces), as_route(route, roads)
     times_s = interpolated_times_s(rehearse(true, placed.network)[1], placed)
@@ -38,8 +51,19 @@ def as_distribution(times: Any) -> Distribution:
 def errors(estimate: Any, truth: Any) -> dict[str, float]:
     """Return the Wasserstein-1 `error` as a share of the true mean, and signed percentile errors.
 
-    An infinite time has no finite distance, so `error` leaves those out; the percentiles keep them.
-    Each argument is an `Estimate`, a `Distribution` or a list of seconds.
+    An infinite time has no finite distance, so `error` leaves those out. The percentiles keep them.
+
+    Parameters
+    ----------
+    estimate : Estimate, Distribution or array of seconds
+        What was estimated.
+    truth : Distribution or array of seconds
+        The true times.
+
+    Returns
+    -------
+    dict
+        `error`, and the relative errors `p50`, `p80` and `p95`.
     """
     estimate, truth = as_distribution(estimate), as_distribution(truth)
     finite = np.isfinite(estimate.times_s)
@@ -95,6 +119,18 @@ def crps(estimate: Any, truth: Any) -> float:
     """Return the mean continuous ranked probability score over the true times, over their mean.
 
     It is E|X − t| − E|X − X′| / 2 for a true time t, and is least for the true distribution.
+
+    Parameters
+    ----------
+    estimate : Estimate, Distribution or array of seconds
+        What was estimated.
+    truth : Distribution or array of seconds
+        The true times.
+
+    Returns
+    -------
+    float
+        A share of the true mean time.
     """
     law, true = as_distribution(estimate), as_distribution(truth)
     finite = np.isfinite(law.times_s)

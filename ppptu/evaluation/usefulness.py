@@ -18,7 +18,20 @@ from ppptu.readers.pairing import paired
 
 
 def distances_m(true: Any, guess: Any) -> Floats:
-    """Return how far each released or guessed fix lies from the true one, on the ground."""
+    """Return how far each released or guessed fix lies from the true one, on the ground.
+
+    Parameters
+    ----------
+    true : file, table or Traces
+        The true trips.
+    guess : file, table or fixes
+        Released fixes, or an adversary's improvement on them.
+
+    Returns
+    -------
+    ndarray
+        Metres, for each fix.
+    """
     true, guess = paired(true, guess)
     if true.geographic:
         return Geod(ellps="WGS84").inv(true.x, true.y, guess.x, guess.y)[2]
@@ -26,18 +39,59 @@ def distances_m(true: Any, guess: Any) -> Floats:
 
 
 def observed_delta(traces: Any, released: Any, alpha_m: ArrayLike) -> Any:
-    """Return the share of fixes that moved more than `alpha_m` metres, under any mechanism."""
+    """Return the share of fixes that moved more than `alpha_m` metres, under any mechanism.
+
+    Parameters
+    ----------
+    traces : file, table or Traces
+        The true trips.
+    released : file, table or Matches
+        Their released fixes.
+    alpha_m : float or array
+        A distance, in metres.
+
+    Returns
+    -------
+    float or ndarray
+        A share of the fixes.
+    """
     moved_m = np.sort(distances_m(traces, released))
     return 1 - np.searchsorted(moved_m, positive(alpha_m, "alpha_m"), side="right") / len(moved_m)
 
 
 def location_delta(alpha_m: ArrayLike, *, epsilon: ArrayLike) -> Any:
-    """Return δ of (α, δ)-usefulness: the chance that a fix moves more than `alpha_m` metres."""
+    """Return δ of (α, δ)-usefulness: the chance that a fix moves more than `alpha_m` metres.
+
+    Parameters
+    ----------
+    alpha_m : float or array
+        A distance, in metres.
+    epsilon : float or array
+        One fix's budget, per metre.
+
+    Returns
+    -------
+    float or ndarray
+        A probability.
+    """
     return special.gammaincc(2, positive(alpha_m, "alpha_m") * positive(epsilon, "epsilon"))
 
 
 def location_epsilon(alpha_m: ArrayLike, *, delta: ArrayLike) -> Any:
-    """Return the smallest ε that keeps a fix within `alpha_m` metres with probability 1 − δ."""
+    """Return the smallest ε that keeps a fix within `alpha_m` metres with probability 1 − δ.
+
+    Parameters
+    ----------
+    alpha_m : float or array
+        A distance, in metres.
+    delta : float or array
+        The chance of failing.
+
+    Returns
+    -------
+    float or ndarray
+        One fix's budget, per metre.
+    """
     return special.gammainccinv(2, _probability(delta)) / positive(alpha_m, "alpha_m")
 
 
@@ -45,6 +99,20 @@ def distance_delta(distance_m: ArrayLike, alpha: ArrayLike, *, epsilon: ArrayLik
     """Return δ of (d, α, δ)-usefulness: the chance that |d*/d − 1| ≥ α, for fixes d metres apart.
 
     δ falls as d grows, so it also holds for every pair further apart, as the definition asks.
+
+    Parameters
+    ----------
+    distance_m : float or array
+        The true distance between two fixes, in metres.
+    alpha : float or array
+        A relative error.
+    epsilon : float or array
+        One fix's budget, per metre.
+
+    Returns
+    -------
+    float or ndarray
+        A probability.
     """
     distance = positive(distance_m, "distance_m") * positive(epsilon, "epsilon")
     error = positive(alpha, "alpha")
@@ -56,7 +124,22 @@ def distance_delta(distance_m: ArrayLike, alpha: ArrayLike, *, epsilon: ArrayLik
 
 
 def distance_epsilon(distance_m: ArrayLike, alpha: ArrayLike, *, delta: ArrayLike) -> Any:
-    """Return the smallest ε that is (d, α, δ)-useful."""
+    """Return the smallest ε that is (d, α, δ)-useful.
+
+    Parameters
+    ----------
+    distance_m : float or array
+        The true distance between two fixes, in metres.
+    alpha : float or array
+        A relative error.
+    delta : float or array
+        The chance of failing.
+
+    Returns
+    -------
+    float or ndarray
+        One fix's budget, per metre.
+    """
 
     def solve(alpha: float, delta: float) -> float:
         def excess(log_epsilon: float) -> float:

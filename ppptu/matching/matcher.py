@@ -25,7 +25,21 @@ def match(
 ) -> Matches:
     """Find the most likely path of each trip, given the noise that its fixes declare.
 
-    Trips are independent, so the result does not depend on `workers` (default: every core).
+    Parameters
+    ----------
+    released : Released
+        Released fixes, as flat arrays.
+    network : Network
+        The roads.
+    workers : int, optional
+        Threads to use; by default one for each core. The result does not depend on it.
+    model : Costs, optional
+        Other prices for detours and turns.
+
+    Returns
+    -------
+    Matches
+        Each fix's place on the roads, and each trip's path.
     """
     x_m, y_m = positions_m(released, network)
     noise = released.noise
@@ -61,6 +75,18 @@ def snap(released: Released, network: Network) -> Matches:
     """Put each fix on its nearest link, with no path: the baseline that `match` improves on.
 
     Of the two directions of a road, it takes the one that the trip's neighbouring fixes point in.
+
+    Parameters
+    ----------
+    released : Released
+        Released fixes, as flat arrays.
+    network : Network
+        The roads.
+
+    Returns
+    -------
+    Matches
+        Each fix's place on the roads.
     """
     xy_m = np.column_stack(positions_m(released, network))
     points, lines = shapely.points(xy_m), network.link_lines_m()

@@ -19,9 +19,28 @@ from ppptu.roads.network import Network
 class Matches(Release):
     """Where each released fix lies on the network, and the path of each trip.
 
-    `link`, `offset_m` and `along_m` (distance along the trip's own path) have a value for each fix;
-    an unmatched one has -1 and NaN. `paths` has a row for each stretch of a link driven, in order:
-    `trip` (its position in `released`), `link`, `from_m`, `to_m` and `along_m` at its start.
+    `ppptu.match_trips` makes it.
+
+    Attributes
+    ----------
+    released : Released
+        The fixes as sent: `x`, `y`, `time_s`, `epsilon`, `starts` and `mechanism`.
+    network : Network
+        The roads.
+    link, offset_m, along_m : ndarray
+        Each fix's link, and its metres along that link and along its trip's path. One that did not
+        match has -1 and NaN.
+    paths : DataFrame
+        Each stretch of a link that was driven, in order: `trip` (its position in `released`),
+        `link`, `from_m`, `to_m`, and `along_m` at its start.
+
+    Examples
+    --------
+    >>> import ppptu
+    >>> town = ppptu.datasets.parallel_roads(trips=300, seed=1)  # simulated, on one road
+    >>> fixes = ppptu.sanitize(town.traces, epsilon=0.3)
+    >>> list(ppptu.match_trips(fixes, town.roads).paths)
+    ['trip', 'link', 'from_m', 'to_m', 'along_m']
     """
 
     released: Released

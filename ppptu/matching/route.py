@@ -21,9 +21,31 @@ from ppptu.roads.network import Network
 class Route:
     """A drivable path that uses no link twice.
 
-    `shape` holds one line, which is matched to the roads, or two or more waypoints, which are
-    joined by shortest paths. Positions on the route are metres from A. `caution` tells of a detour
-    or a U-turn between waypoints.
+    Positions on it are metres from its start, A.
+
+    Parameters
+    ----------
+    network : Network
+        The roads.
+    shape : GeoSeries
+        From `read_route`. A line is matched to the roads, and waypoints are joined by shortest
+        paths.
+
+    Attributes
+    ----------
+    length_m : float
+        Its length on the roads.
+    links : ndarray
+        Its links, in order.
+    caution : str
+        Tells of a detour, a U-turn or a one-way road, if there is one.
+
+    Examples
+    --------
+    >>> import ppptu
+    >>> town = ppptu.datasets.parallel_roads(trips=300, seed=1)  # simulated, on one road
+    >>> ppptu.Route(ppptu.Network(town.roads), town.route).length_m
+    4800.0
     """
 
     def __init__(self, network: Network, shape: gpd.GeoSeries) -> None:

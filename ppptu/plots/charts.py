@@ -20,9 +20,18 @@ _LONG_TAIL, _LONGEST_TAIL = 6, 1000
 def draw_cdfs(
     ax: Axes, by_epsilon: ByEpsilon, *, span_s: tuple[float, float] | None = None
 ) -> None:
-    """Draw each ε's CDF against minutes, over `span_s` or else over nearly all the times.
+    """Draw each ε's CDF against minutes.
 
     A long tail gets a logarithmic axis.
+
+    Parameters
+    ----------
+    ax : matplotlib.axes.Axes
+        Where to draw.
+    by_epsilon : dict
+        A `Distribution` or an `Estimate` for each ε.
+    span_s : tuple of float, optional
+        The times to show. By default, nearly all.
     """
     low_s, high_s = span_s or _span_s(by_epsilon)
     within_s = np.linspace(low_s, high_s, 600)
@@ -46,7 +55,22 @@ def draw_cdfs(
 
 
 def cdf_panels(panels: Mapping[str, ByEpsilon], *, columns: int = 3, share: bool = True) -> Figure:
-    """Draw a panel of CDFs under each title. With `share`, all span the same times."""
+    """Draw a panel of CDFs under each title.
+
+    Parameters
+    ----------
+    panels : dict
+        By title, what `draw_cdfs` takes.
+    columns : int
+        Panels in a row.
+    share : bool
+        Whether all span the same times.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        Not yet shown.
+    """
     columns = min(columns, len(panels))
     rows = -(-len(panels) // columns)
     size = (min(2.4 + 3 * columns, 9.5), 0.8 + 3 * rows)
@@ -62,7 +86,20 @@ def cdf_panels(panels: Mapping[str, ByEpsilon], *, columns: int = 3, share: bool
 
 
 def trade_off_panels(tables: Mapping[str, pd.DataFrame], *, goal: float) -> Figure:
-    """Draw error against the adversary's error, for each title's table from `choose_epsilon`."""
+    """Draw error against the adversary's error, for each title's table from `choose_epsilon`.
+
+    Parameters
+    ----------
+    tables : dict
+        By title, the `table` of a result of `choose_epsilon`.
+    goal : float
+        The error to mark, as a share.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        Not yet shown.
+    """
     size = (min(3 + 3 * len(tables), 9.5), 4.2)
     figure, axes = pyplot.subplots(1, len(tables), figsize=size, sharey=True, squeeze=False)
     for ax, (title, table) in zip(axes.flat, tables.items(), strict=True):
@@ -95,7 +132,15 @@ def trade_off_panels(tables: Mapping[str, pd.DataFrame], *, goal: float) -> Figu
 
 
 def legend(figure: Figure, **style: Any) -> None:
-    """Put one legend under a figure, with an entry for whatever any panel has points of."""
+    """Put one legend under a figure, with an entry for whatever any panel has points of.
+
+    Parameters
+    ----------
+    figure : matplotlib.figure.Figure
+        With labelled lines.
+    **style
+        Keywords of `Figure.legend`.
+    """
     entries = {
         label: handle
         for ax in figure.axes

@@ -27,9 +27,18 @@ _VECTOR_SEGMENTS = 5000
 def draw_map(
     ax: Axes, route: Route, *, around_m: Floats | None = None, shape: float | None = None
 ) -> None:
-    """Draw the roads and the route AB, framing the route or the points `around_m` (rows of x, y).
+    """Draw the roads, and the route AB.
 
-    `shape` is the frame's height over its width. By default it follows the points, within reason.
+    Parameters
+    ----------
+    ax : matplotlib.axes.Axes
+        Where to draw.
+    route : Route
+        The route, on the same network.
+    around_m : ndarray, optional
+        Rows of x and y to frame, in place of the route.
+    shape : float, optional
+        The frame's height over its width. By default it follows the points.
     """
     line_m = shapely.get_coordinates(route.line_m)
     points_m = line_m if around_m is None else around_m
@@ -62,10 +71,20 @@ def draw_map(
 def draw_trips(
     ax: Axes, matches: Any, trips: Sequence[int] | Ints, *, true: Any = None, roads: Any = None
 ) -> None:
-    """Draw the released fixes and matched paths of `trips`, given by position.
+    """Draw some trips' released fixes and matched paths.
 
-    `matches` are released fixes, which need `roads` unless they come from `match_trips`. `true`,
-    which only a study has, holds their traces.
+    Parameters
+    ----------
+    ax : matplotlib.axes.Axes
+        Where to draw.
+    matches : file, table or Matches
+        Released fixes.
+    trips : list of int
+        Their positions in the release.
+    true : file, table or Traces, optional
+        Their true traces, which only a study has.
+    roads : file, GeoDataFrame or Network, optional
+        Needed unless the fixes come from `ppptu.match_trips`.
     """
     matches = as_matches(matches, roads)
     rows = np.isin(matches.released.trip_index, trips)
@@ -97,7 +116,26 @@ def trip_maps(
     true: Any = None,
     titles: Sequence[str] | None = None,
 ) -> Figure:
-    """Draw each of `trips` in a panel of its own: stacked if the route is wide, else in a row."""
+    """Draw each of `trips` in a panel of its own: stacked if the route is wide, else in a row.
+
+    Parameters
+    ----------
+    matches : file, table or Matches
+        Released fixes.
+    route : Route
+        The route, on the same network.
+    trips : list of int
+        Their positions in the release.
+    true : file, table or Traces, optional
+        Their true traces, which only a study has.
+    titles : list of str, optional
+        One for each panel.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        Not yet shown.
+    """
     matches = as_matches(matches, route.network)
     line_m = shapely.get_coordinates(route.line_m)
     width_m, height_m = np.ptp(line_m, axis=0)

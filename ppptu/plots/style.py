@@ -51,7 +51,18 @@ def use_style() -> None:
 
 
 def epsilon_colour(epsilon: float) -> str:
-    """Give the colour of `epsilon` (per metre), which depends on its value alone."""
+    """Give the colour of `epsilon` (per metre), which depends on its value alone.
+
+    Parameters
+    ----------
+    epsilon : float
+        A trip's budget, per metre.
+
+    Returns
+    -------
+    str
+        A Matplotlib colour.
+    """
     if math.isinf(epsilon):
         return "#000000"
     if (hue := _HUE.get(round(float(epsilon), 12))) is not None:
@@ -62,7 +73,18 @@ def epsilon_colour(epsilon: float) -> str:
 
 
 def epsilon_label(epsilon: float) -> str:
-    """Give the legend entry of `epsilon`: "ε = 0.3", or "no noise" for infinity."""
+    """Give the legend entry of `epsilon`: "ε = 0.3", or "no noise" for infinity.
+
+    Parameters
+    ----------
+    epsilon : float
+        A trip's budget, per metre.
+
+    Returns
+    -------
+    str
+        The label.
+    """
     return "no noise" if math.isinf(epsilon) else f"ε = {epsilon:g}"
 
 

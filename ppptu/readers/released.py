@@ -37,10 +37,21 @@ _CSV_PACKERS: dict[str, Callable[[Any], Any]] = {
 def read_released(source: Any, **options: Any) -> Released:
     """Read what `ppptu sanitize` wrote: `trip_id, time, lon, lat` (or `x, y`) and `epsilon`.
 
-    A column `mechanism` names the noise; without one it is planar Laplace. A column
-    `noise_sd_m` replaces both. `source` is a file, a folder of parts, a (Geo)DataFrame, a
-    movingpandas collection, or `Released`. The keywords are those for reading fixes in
-    docs/reference.md.
+    A column `mechanism` names the noise, which is otherwise planar Laplace. A column `noise_sd_m`
+    replaces both.
+
+    Parameters
+    ----------
+    source : file or table
+        A file, folder or archive, a (Geo)DataFrame, a movingpandas collection, or fixes that are
+        read already.
+    **options
+        How to read the fixes. See `ppptu.read_traces`.
+
+    Returns
+    -------
+    Released
+        The fixes, as flat arrays.
     """
     settings = FixOptions.of(options)
     if isinstance(source, Released):
@@ -103,6 +114,13 @@ def write_released(released: Released, path: str | os.PathLike[str]) -> None:
 
     There are five, and `mechanism` unless it is the paper's. Coordinates and ε read back exactly,
     and times to the microsecond.
+
+    Parameters
+    ----------
+    released : Released
+        Released fixes, as flat arrays.
+    path : str or Path
+        The file to write. It appears whole or not at all.
     """
     path = Path(path)
     if not isinstance(released, Released):

@@ -26,7 +26,21 @@ _MOST_ROUTES = 10**6
 
 
 def read_release(source: Any, **options: Any) -> Released | Reports | SpeedMap:
-    """Read whatever `sanitize` made: released fixes, route-time reports or a speed map."""
+    """Read whatever `sanitize` made: released fixes, route-time reports or a speed map.
+
+    Parameters
+    ----------
+    source : file or table
+        A file, folder or archive, a (Geo)DataFrame, a movingpandas collection, or fixes that are
+        read already.
+    **options
+        How to read the fixes. See `ppptu.read_traces`.
+
+    Returns
+    -------
+    Released, Reports or SpeedMap
+        Whichever the source holds.
+    """
     if isinstance(source, Reports) or is_speed_map(source):
         FixOptions.of(options).check_unused("reports or a speed map")
         return source if isinstance(source, Reports) else read_speed_map(source)
@@ -87,6 +101,14 @@ def _listed(entries: Any, routes: int) -> Floats:
 
 
 def write_reports(reports: Reports, path: str | os.PathLike[str]) -> None:
-    """Write a CSV with a row for each trip."""
+    """Write a CSV with a row for each trip.
+
+    Parameters
+    ----------
+    reports : Reports
+        From `ppptu.device.report`.
+    path : str or Path
+        The file to write. It appears whole or not at all.
+    """
     check_csv_name(Path(path))
     write_csv(reports.to_table(), Path(path))

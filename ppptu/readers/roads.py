@@ -37,14 +37,33 @@ _ROLES = r"(?i)(?<![a-z])(node|edge|link)s?(?![a-z]|_tod)|^(geometry|config)\.cs
 def read_roads(source: Any, **options: Any) -> gpd.GeoDataFrame:
     """Read roads as LineStrings in their own CRS, or with none for metres on a plane.
 
-    `source` is an OpenStreetMap, GraphML or SUMO file, a line layer, a folder with `nodes` and
-    `edges` tables, a GeoDataFrame, an OSMnx graph, or a pair of (nodes, edges) tables. The keywords
-    are listed in docs/reference.md.
+    Parameters
+    ----------
+    source : file, folder, GeoDataFrame, graph or pair of tables
+        OpenStreetMap, Overture, GMNS, GraphML or SUMO; any layer of lines; an OSMnx graph; or
+        tables of nodes and of edges.
+    crs : str, optional
+        The CRS if the source lacks one, or "plane".
+    oneway_column, geometry_column : str, optional
+        The columns of directions of travel, and of lines as WKT or WKB.
+    without : str, optional
+        Leave out the lines with these values, as in "kind=footpath,railway".
+    layer, swap_xy, encoding, decimal : optional
+        For a file that is in doubt.
 
-    Where `oneway` is true, traffic runs only along the line. Lines run from node `u` to node `v`
-    if the source has node ids, and `speed_mps` is there if it has speeds or classes.
-    A class of OpenStreetMap's is in `highway`, whichever column it came from.
-    `attrs["dropped"]` counts the rows left out, by reason.
+    Returns
+    -------
+    GeoDataFrame
+        Lines. Where `oneway` is true, traffic runs only along the line. The node ids `u` and `v`,
+        `speed_mps` and the class `highway` are there if the source gives them. `attrs["dropped"]`
+        counts the rows left out, by reason.
+
+    Examples
+    --------
+    >>> import ppptu
+    >>> roads = ppptu.read_roads(ppptu.datasets.project_dir() / "data/example/roads.geojson")
+    >>> len(roads), int(roads["oneway"].sum())
+    (18, 2)
     """
     settings = RoadOptions.of(options)
     with sources.about(label := sources.label_of(source), "--roads-"):

@@ -24,13 +24,30 @@ _POINT = 0
 
 
 def read_route(source: Any, **options: Any) -> gpd.GeoSeries:
-    """Read a route as one LineString, or as two or more Points to pass in order.
+    """Read one route.
 
-    `source` is a file of lines or points, a GeoDataFrame or GeoSeries, a shapely geometry, a
-    sequence of (lon, lat) pairs, or text such as "2.35,48.85;2.36,48.86". Of a list of routes,
-    `layer` names one. The keywords are listed in docs/reference.md. If neither the source nor `crs`
-    gives a CRS, the route has none, and is taken as longitude and latitude if the roads have a
-    place on Earth.
+    Parameters
+    ----------
+    source : file, table, geometry, sequence of pairs or text
+        Lines or points, or waypoints such as "2.35,48.85;2.36,48.86".
+    layer : str, optional
+        A layer among several, or the id of one route of a list.
+    crs : str, optional
+        The CRS if the source states none. Without any, coordinates are longitude and latitude if
+        the roads have a place on Earth.
+    id_column, time_column, time_format, geometry_column, swap_xy, encoding, decimal : optional
+        For a file that is in doubt.
+
+    Returns
+    -------
+    GeoSeries
+        One line, or two or more points to pass in order.
+
+    Examples
+    --------
+    >>> import ppptu
+    >>> ppptu.read_route("2.35,48.85;2.36,48.86").x.tolist()
+    [2.35, 2.36]
     """
     RouteOptions.of(options)
     route = one_of(read_routes(source, timezone="UTC", **options))
@@ -40,8 +57,20 @@ def read_route(source: Any, **options: Any) -> gpd.GeoSeries:
 def read_routes(source: Any, *, timezone: str | None = None, **options: Any) -> gpd.GeoDataFrame:
     """Read a list of routes: a line or an origin and destination on each row, or rows of waypoints.
 
-    Return `route_id` (by default the row's number, from 1), `depart_s` (Unix seconds, or NaN), and
-    the `fault` of a route that cannot be used. Times with no offset are those of `timezone`.
+    Parameters
+    ----------
+    source : file or table
+        Anything that `ppptu.read_route` takes.
+    timezone : str, optional
+        The zone of times with no offset, such as Europe/Paris.
+    **options
+        Those of `ppptu.read_route`.
+
+    Returns
+    -------
+    GeoDataFrame
+        `route_id` (by default the number, from 1), `depart_s` (Unix seconds, or NaN), and the
+        `fault` of a route that cannot be used.
     """
     settings = RouteOptions.of(options)
     FixOptions.of({"timezone": timezone})

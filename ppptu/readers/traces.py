@@ -15,10 +15,20 @@ from ppptu.readers.rows import Rows, read_fixes
 def read_traces(source: Any, **options: Any) -> Traces:
     """Read GPS traces into trips, in WGS 84 or in metres on a plane.
 
-    `source` is a file, a folder, an archive, a (Geo)DataFrame, a movingpandas trajectory or
-    collection, or `Traces`, which are returned as they are. The keywords are listed in
-    docs/reference.md. Every row is either kept or counted in `dropped`, and a reading that
-    no vehicle could have produced gives a warning.
+    Every row is kept or counted, and a reading that no vehicle could have produced gives a warning.
+
+    Parameters
+    ----------
+    source : file or table
+        A file, folder or archive, a (Geo)DataFrame, a movingpandas collection, or fixes that are
+        read already.
+    **options
+        How to read the fixes. See `ppptu.read_traces`.
+
+    Returns
+    -------
+    Traces
+        The trips, as flat arrays.
     """
     settings = TraceOptions.of(options)
     if isinstance(source, Traces):

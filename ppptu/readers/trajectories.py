@@ -20,10 +20,27 @@ def movingpandas() -> ModuleType:
 
 
 def to_trajectories(fixes: Fixes | gpd.GeoDataFrame) -> Any:
-    """Return a `movingpandas.TrajectoryCollection`, with times in UTC and further columns kept.
+    """Hand fixes over to movingpandas.
 
-    `fixes` is `Traces`, `Released`, or a GeoDataFrame of points with `trip_id` and `time`. What
-    movingpandas cannot hold, such as trips of one fix, is left out with a warning that counts it.
+    What movingpandas cannot hold, such as trips of one fix, is left out with a warning that counts
+    it.
+
+    Parameters
+    ----------
+    fixes : GeoDataFrame or Traces
+        True, released or matched points, with `trip_id` and `time`.
+
+    Returns
+    -------
+    movingpandas.TrajectoryCollection
+        With times in UTC, and any further columns.
+
+    Examples
+    --------
+    >>> import ppptu
+    >>> traces = ppptu.read_traces(ppptu.datasets.project_dir() / "data/example/traces.csv.gz")
+    >>> len(ppptu.to_trajectories(traces))
+    300
     """
     frame = fixes.to_geodataframe() if isinstance(fixes, Fixes) else fixes
     if not isinstance(frame, gpd.GeoDataFrame) or not {"trip_id", "time"} <= {*frame.columns}:

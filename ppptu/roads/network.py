@@ -46,9 +46,21 @@ class Links(NamedTuple):
 class Network:
     """A directed road network. Build it once and reuse it: preparing takes longer than matching.
 
-    `roads` holds lines in any CRS, or in metres if it has none. Optional columns: `oneway`, node
-    ids `u` and `v`, `speed_mps`, and the class `highway`. Without node ids, lines join where they
-    share a vertex or where one ends on another.
+    Each *link* is one direction of a road between two junctions, and `len()` counts them.
+
+    Parameters
+    ----------
+    roads : GeoDataFrame
+        Lines from `read_roads`, in any CRS, or in metres if it has none. The columns `oneway`, `u`,
+        `v`, `speed_mps` and `highway` are optional. Without the node ids `u` and `v`, lines join
+        where they share a vertex or where one ends on another.
+
+    Examples
+    --------
+    >>> import ppptu
+    >>> town = ppptu.datasets.parallel_roads(trips=300, seed=1)  # simulated, on one road
+    >>> len(ppptu.Network(town.roads))
+    2
     """
 
     def __init__(self, roads: gpd.GeoDataFrame) -> None:

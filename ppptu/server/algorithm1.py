@@ -16,10 +16,24 @@ Step = Literal["euclidean", "route"]
 def algorithm1(matches: Matches, route: Route, *, step: Step = "euclidean") -> pd.DataFrame:
     """Return a row for each trip: its signed distance on the route, and what follows from it.
 
-    Columns: `trip_id`, `usable`, `reason` (empty if usable), `distance_m` (d*), `elapsed_s`,
-    `speed_mps`, `travel_time_s` and `weight`. K_eff is the sum of the weights. A step is measured
-    in a straight line, as published, or along the `"route"`. A trip with d* = 0 is usable, with
-    weight 0 and an infinite time. Weights can exceed 1.
+    A trip whose distance is 0 is usable, with the weight 0 and an infinite time. Weights can exceed
+    1.
+
+    Parameters
+    ----------
+    matches : Matches
+        Released trips, from `ppptu.match_trips`.
+    route : Route
+        The route, on the same network.
+    step : {"euclidean", "route"}
+        How Algorithm 1 measures a step between fixes: in a straight line, as published, or along
+        the route.
+
+    Returns
+    -------
+    DataFrame
+        `trip_id`, `usable`, `reason` (empty if usable), `distance_m` (the paper's d*), `elapsed_s`,
+        `speed_mps`, `travel_time_s` and `weight`. K_eff is the sum of the weights.
     """
     if step not in ("euclidean", "route"):
         raise InputError(f"step must be 'euclidean' or 'route', not {step!r}.")

@@ -129,8 +129,34 @@ class Answer:
 class Estimate(Answer):
     """The answer for a route, and what it was made from.
 
-    `trips` has a row for every trip, with at least `trip_id`, `usable`, `reason` and `weight` (the
-    share of the route that it drove, or NaN if the estimator does not say).
+    `ppptu.estimate` makes it. In Jupyter it shows as a table. Ask it with `describe`, `quantiles`,
+    `probabilities`, `reliability`, `by`, `plot` and `summary`.
+
+    Attributes
+    ----------
+    refusal : str or None
+        Why there is no answer. If it is set, the methods give no numbers.
+    cautions : tuple of str
+        What weakens the answer.
+    distribution : Distribution
+        After a refusal it is whatever came out, for study only.
+    trips : DataFrame
+        For every trip: `trip_id`, whether it was `usable`, the `reason` if not, and its `weight`,
+        the share of the route that it drove.
+    share_on_data : float or None
+        The share of the route that trips drove, if the method answers for the rest too.
+    drove : tuple or None
+        From route times: the number of trips on the route, and its interval.
+    method, route, release
+        What it was made with.
+
+    Examples
+    --------
+    >>> import ppptu
+    >>> town = ppptu.datasets.parallel_roads(trips=300, seed=1)  # simulated, on one road
+    >>> fixes = ppptu.sanitize(town.traces, epsilon=0.3)
+    >>> list(ppptu.estimate(fixes, town.roads, town.route).quantiles((0.5, 0.95)))
+    ['travel_time_s', 'low_s', 'high_s']
     """
 
     route: Route

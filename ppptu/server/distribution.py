@@ -10,7 +10,22 @@ from ppptu.errors import InputError
 class Distribution:
     """Travel times with weights (equal by default). Values of weight 0 are left out.
 
-    An infinite time is a trip that never arrives. An empty distribution answers NaN.
+    Values of weight 0 are left out. An infinite time is a trip that never arrives. An empty
+    distribution answers NaN.
+
+    Parameters
+    ----------
+    times_s : array
+        Travel times, in seconds.
+    weights : array, optional
+        One for each time. By default they are equal.
+
+    Examples
+    --------
+    >>> import ppptu
+    >>> times = ppptu.Distribution([100, 200, 400], weights=[2, 1, 1])
+    >>> times.mean_s, float(times.cdf(200))
+    (200.0, 0.75)
     """
 
     def __init__(self, times_s: ArrayLike, weights: ArrayLike | None = None) -> None:

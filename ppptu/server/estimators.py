@@ -64,9 +64,28 @@ def estimate_from(
 ) -> Estimate:
     """Apply an estimator, and make an `Estimate` of what it returns.
 
-    `step` is Algorithm 1's, and `timezone` the recommended one's. The time of departure goes to
-    any estimator that has a parameter `depart`. `cautions` are those on all the fixes, if the
-    release holds only some.
+    Parameters
+    ----------
+    release : Release
+        Matched fixes, a speed map, reports, or a kind of your own.
+    route : Route
+        The route, on the same network.
+    method : str or function
+        As for `ppptu.estimate`.
+    step : {"euclidean", "route"}
+        How Algorithm 1 measures a step between fixes: in a straight line, as published, or along
+        the route.
+    timezone : str
+        The zone whose clock the model's hours follow.
+    depart : Timestamp, optional
+        It goes to any estimator that has a parameter `depart`.
+    cautions : tuple of str, optional
+        Those on all the fixes, if the release holds only some.
+
+    Returns
+    -------
+    Estimate
+        The answer, or a refusal.
     """
     estimator = as_estimator(method)
     if isinstance(release, Reports) and estimator is recommended:

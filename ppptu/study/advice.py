@@ -148,19 +148,50 @@ def choose_epsilon(
     method: str | Estimator = "recommended",
     seed: int = 0,
 ) -> Recommendation:
-    """Find the smallest of `epsilons`, and the best of `max_records`, that meet an accuracy goal.
+    """Find the smallest ε, and the best number of fixes, that meet an accuracy goal.
 
-    `trips` is how many trips will drive the whole route. `goal` is the expected Wasserstein-1 error
-    as a share of the mean travel time, such as 0.05. It is measured against all the traffic, not
-    just the trips drawn, so fewer trips mean more error.
+    Each repeat draws trips with replacement, releases them, and estimates the route. The advice
+    comes from true traces, so it is not itself private.
 
-    Each repeat draws `trips` trips from `traces` (as for `read_traces`), with replacement and with
-    other trips in proportion, then thins, perturbs and estimates. `times_s` gives the true time of
-    each trip on the route, by trip id, where that is known better than `traces` show. Without
-    `traces`, stop-and-go trips are simulated on the route's network.
+    Parameters
+    ----------
+    route : Route
+        The route whose time is wanted.
+    trips : int
+        How many trips will drive all of it. Other trips are drawn in proportion.
+    goal : float
+        The expected Wasserstein-1 error as a share of the mean time, such as 0.05. It is measured
+        against all the traffic, so fewer trips mean more error.
+    traces : file, table or Traces, optional
+        True trips to rehearse on. By default, stop-and-go trips are simulated on the route's
+        network.
+    times_s : Series, optional
+        Each trip's true time on the route, by its id, if that is known better than the traces show.
+    epsilons : list of float
+        The budgets to try, per metre.
+    max_records : list of int
+        The numbers of fixes to try.
+    repeats : int
+        Draws for each setting.
+    method : str or function
+        As for `estimate`.
+    seed : int
+        Of the draws.
 
-    Results are cached, so another goal costs little. They come from true traces: the advice itself
-    is not private.
+    Returns
+    -------
+    Recommendation
+        With `epsilon` and `max_records`, which are None if no setting meets the goal; `describe()`;
+        `cautions`; and a `table` of every setting.
+
+    Examples
+    --------
+    >>> import ppptu
+    >>> town = ppptu.datasets.parallel_roads(trips=300, seed=1)  # simulated, on one road
+    >>> route = ppptu.Route(ppptu.Network(town.roads), town.route)
+    >>> how = {"traces": town.traces, "epsilons": [0.001, 0.3], "max_records": [10]}
+    >>> ppptu.choose_epsilon(route, trips=100, goal=0.05, **how).epsilon
+    0.3
     """
     epsilons, max_records = _listed(epsilons), _listed(max_records)
     _check(route, goal, epsilons, trips=[trips], repeats=[repeats], max_records=max_records)

@@ -33,13 +33,28 @@ _LEVELS = special.expit(np.linspace(-8, 8, 65))
 def audit(
     first: Any, second: Any, *, copies: int = 20_000, confidence: float = 0.99, **options: Any
 ) -> float:
-    """Return a lower bound on the log of how much likelier some release is from one of two trips.
+    """Try to tell two inputs apart, from many releases of each.
 
-    `first` and `second` are traces of one trip each, and `options` go to `ppptu.sanitize`. The
-    guarantee is broken if this exceeds what it states: ε·d for fixes, and ε for route times.
+    An audit can show that a guarantee is false, but never that it is true.
 
-    For a speed map, they are two whole collections, of which one lacks a trip or a person. The
-    bound is then on the map's `central_epsilon`.
+    Parameters
+    ----------
+    first : file, table or Traces
+        One trip. For a speed map, a whole collection.
+    second : file, table or Traces
+        Another trip. For a speed map, that collection without one trip or person.
+    copies : int
+        Releases of each.
+    confidence : float
+        Of the bound.
+    **options
+        Keywords of `ppptu.sanitize`.
+
+    Returns
+    -------
+    float
+        A lower bound on the log of the likelihood ratio. The guarantee is broken if this passes
+        what it states: ε·d for fixes d metres apart, and otherwise ε.
     """
     pair, mapped = [read_traces(each) for each in (first, second)], options.get("mechanism") == NAME
     single = mapped or all(each.n_trips == 1 for each in pair)

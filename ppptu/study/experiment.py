@@ -27,9 +27,14 @@ AS_RUN = "as run"
 class Experiment:
     """A scenario of `ppptu.datasets.load` under the paper's procedure.
 
-    `parameters` are those of its notebook: the scenario's own, and `seed`, `max_records`,
-    `thinning`, `matcher`, `step` and `mechanism`. One called `other_<name>` lists values to try for
-    `<name>`, and `together` lists changes to try in combination. Any other is an error.
+    Parameters
+    ----------
+    name : str
+        Its notebook's name, such as "01_one_road".
+    **parameters
+        Those of its notebook: the scenario's own, and `seed`, `max_records`, `thinning`, `matcher`,
+        `step` and `mechanism`. One called `other_<name>` lists values to try for `<name>`, and
+        `together` lists changes to try in combination. Any other is an error.
     """
 
     def __init__(self, name: str, /, **parameters: Any) -> None:
@@ -119,7 +124,18 @@ class Experiment:
 
 
 def paper_experiments(parameters_of: Callable[[str], dict[str, Any]]) -> dict[int, Experiment]:
-    """Return the four experiments by number, with the parameters of their own notebooks."""
+    """Return the four experiments by number, with the parameters of their own notebooks.
+
+    Parameters
+    ----------
+    parameters_of : function
+        `Notebook.parameters_of`.
+
+    Returns
+    -------
+    dict
+        An `Experiment` for each of 1 to 4.
+    """
     return {k: Experiment(name, **parameters_of(name)) for k, name in EXPERIMENTS.items()}
 
 

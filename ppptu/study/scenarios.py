@@ -62,8 +62,19 @@ def load_prepared(
 ) -> PreparedScenario:
     """Load and prepare a scenario of `ppptu.datasets.load`.
 
-    `parameters` are a notebook's, as from `Notebook.parameters_of`. Those that the scenario's
-    loader takes are passed to it, and the rest are for later steps.
+    Parameters
+    ----------
+    name : str
+        As for `ppptu.datasets.load`.
+    parameters : dict, optional
+        A notebook's. Those that the scenario's loader takes are passed to it.
+    data_dir : str or Path, optional
+        The data folder, if not `$PPPTU_DATA`.
+
+    Returns
+    -------
+    PreparedScenario
+        With its `network` and `route` ready.
     """
     check_parameters(name, parameters or {}, shown=True)
     options = {k: v for k, v in (parameters or {}).items() if k in catalogue.options_of(name)}
@@ -90,7 +101,28 @@ def load_own(
     road_options: Mapping[str, Any],
     route_options: Mapping[str, Any],
 ) -> PreparedScenario:
-    """Read and prepare a user's files. The project's own example is marked as a stand-in."""
+    """Read and prepare a user's files. The project's own example is marked as a stand-in.
+
+    Parameters
+    ----------
+    traces : str
+        A file of true traces.
+    roads : str
+        A file of roads.
+    route : str
+        A file, or waypoints.
+    trace_options : dict
+        Keywords of `read_traces`.
+    road_options : dict
+        Keywords of `read_roads`.
+    route_options : dict
+        Keywords of `read_route`.
+
+    Returns
+    -------
+    PreparedScenario
+        With its `network` and `route` ready.
+    """
     fixes = read_traces(traces, **trace_options)
     example = Path(traces).resolve().parent == (locations.project_dir() / "data/example").resolve()
     scenario = Scenario(

@@ -90,6 +90,16 @@ def score(
         of `ppptu.evaluation.accuracy`, which are NaN if `refused`; the estimate's `k_eff`; the
         best adversary's average distance, `adversary_m`; the route's `length_m` and true `passes`;
         and your metrics and attacks. `ppptu.study.compare` gives means and standard errors.
+
+    Examples
+    --------
+    >>> import ppptu
+    >>> town = ppptu.datasets.parallel_roads(trips=300, seed=1)  # simulated, on one road
+    >>> table = ppptu.score(town.traces, town.roads, town.route, epsilons=[0.05, 0.3])
+    >>> table["estimator"].tolist()
+    ['recommended', 'paper', 'recommended', 'paper']
+    >>> bool((table["error"][2:] < 0.05).all())
+    True
     """
     grid = [checked_epsilon(e) for e in (epsilons if np.iterable(epsilons) else [epsilons])]
     if not grid or len(set(grid)) < len(grid):

@@ -22,6 +22,20 @@ def rng_for(seed: int, experiment: str, repeat: int = 0) -> np.random.Generator:
     """Return the random stream of one repeat, which depends on nothing else that is being run.
 
     ε is left out on purpose: each ε then gets the same noise up to scale, so curves compare well.
+
+    Parameters
+    ----------
+    seed : int
+        That of the whole study.
+    experiment : str
+        Any name for this stream.
+    repeat : int
+        From 0.
+
+    Returns
+    -------
+    numpy.random.Generator
+        A new one.
     """
     name = int.from_bytes(hashlib.sha256(experiment.encode()).digest()[:8])
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(name, repeat)))

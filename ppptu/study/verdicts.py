@@ -89,8 +89,16 @@ def against_settings(row: Sequence[Claim], settings: Mapping[str, Sequence[float
 def scorecard(claims: Sequence[Claim]) -> pd.DataFrame:
     """Return a row for each claim.
 
-    `paper` is empty where the paper prints no number, and `target` is what ours is held to.
-    `lowest` and `highest` are the span, where there is one.
+    Parameters
+    ----------
+    claims : list of Claim
+        From `ppptu.study.claims`.
+
+    Returns
+    -------
+    DataFrame
+        `paper` is empty where the paper prints no number, and `target` is what ours is held to.
+        `lowest` and `highest` span the open settings, where there are any.
     """
     columns = ["item", "paper", "ours", "verdict", "note", "relation", "tolerance"]
     rows = [
@@ -105,7 +113,18 @@ def scorecard(claims: Sequence[Claim]) -> pd.DataFrame:
 
 
 def in_words(rows: pd.DataFrame) -> tuple[str, str]:
-    """Return the verdict on a claim that rests on these rows of a scorecard, and its grounds."""
+    """Return the verdict on a claim that rests on these rows of a scorecard, and its grounds.
+
+    Parameters
+    ----------
+    rows : DataFrame
+        Some rows of a `scorecard`.
+
+    Returns
+    -------
+    tuple of str
+        The verdict, and its grounds.
+    """
     tested = rows[rows["verdict"] != NOT_COMPARABLE]
     agree = tested["verdict"].isin([REPRODUCED, CALIBRATED])
     if tested.empty:

@@ -22,8 +22,21 @@ from ppptu.supplement import catalogue, latex, parameters, tables
 class Notebook:
     """Set up the style and steady output, then show figures and tables.
 
-    Nothing is written unless `out_dir` is given. Set `stand_in` to a few words, such as
-    "simulated taxis", to label every figure and table from then on.
+    A notebook makes one with `Notebook.start(globals())`.
+
+    Parameters
+    ----------
+    data_dir : str or Path, optional
+        The data folder, if not `$PPPTU_DATA`.
+    out_dir : str, optional
+        Where to save them. Without it, nothing is written.
+    quick : bool
+        Whether this is a short run.
+
+    Attributes
+    ----------
+    stand_in : str or None
+        A few words, such as "simulated taxis", that label every later figure and table.
     """
 
     def __init__(

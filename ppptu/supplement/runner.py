@@ -36,12 +36,32 @@ def reproduce(
     overrides: Mapping[str, Any] | None = None,
     scheduler: str | None = None,
 ) -> Path:
-    """Run notebooks, write their outputs and the supplement to `out_dir`, and return its index.
+    """Run notebooks, and write their outputs and the supplement.
 
-    `names` are stems, numbers, unique fragments or "paper"; none means all but the template.
-    `params_dir` is a folder of `<notebook>.yaml` files, or one YAML file; what they leave out keeps
-    the project's value. `overrides` set a parameter in every notebook that has it. `scheduler` is
-    the address of a Dask scheduler. A notebook's earlier outputs stay until it has succeeded.
+    A notebook's earlier outputs stay until it has succeeded.
+
+    Parameters
+    ----------
+    names : list of str
+        Names, numbers, unique fragments or "paper". By default, all but the template.
+    data_dir : str or Path, optional
+        The data folder, if not `$PPPTU_DATA`.
+    out_dir : str or Path
+        The folder for the supplement.
+    quick : bool
+        Whether to run small.
+    params_dir : str or Path, optional
+        A folder of `<notebook>.yaml` files, or one file. What they leave out keeps the project's
+        value.
+    overrides : dict, optional
+        Values for every notebook that has such a parameter.
+    scheduler : str, optional
+        The address of a Dask cluster. By default the work runs here.
+
+    Returns
+    -------
+    Path
+        The supplement's index.
     """
     stems = catalogue.select(names)
     if not stems:
