@@ -23,7 +23,7 @@ lab: $(READY)
 
 # Re-execute the committed notebooks in place, e.g. make notebooks ARGS="01 02"
 notebooks: $(READY)
-	$(BIN)/python -m ppptu.supplement.refresh $(ARGS)
+	$(BIN)/python -m tools.refresh $(ARGS)
 
 # An environment that works is brought up to date, so extras that were added to it stay.
 $(READY): requirements.txt pyproject.toml

@@ -15,9 +15,8 @@ from pathlib import Path
 from benchmarks import commands, compare, scaling, search
 from benchmarks.workload import Workload
 from ppptu._support import locations
-from ppptu._support.extras import require
 from ppptu._support.threads import cores
-from ppptu.errors import PpptuError
+from ppptu.errors import PpptuError, require
 
 _ALONE = {
     "cores": scaling.two_cores,

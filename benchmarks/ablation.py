@@ -7,7 +7,8 @@ same released fixes, so the standard errors are those of paired differences.
 """
 
 import sys
-from contextlib import nullcontext
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from typing import Any
 from unittest.mock import patch
@@ -27,6 +28,13 @@ EPSILONS = (np.inf, 0.3, 0.05, 0.02)
 WHOLE = "Nothing"
 
 
+@contextmanager
+def _one_hour() -> Iterator[None]:
+    midnight = {"hour_of_week": lambda time_s, _: 0 * time_s}
+    with patch.multiple(fitting, **midnight), patch.multiple(legs, **midnight):
+        yield
+
+
 def _variants(matches: Matches) -> dict[str, Any]:
     network = matches.network
     return {
@@ -35,11 +43,11 @@ def _variants(matches: Matches) -> dict[str, Any]:
         "The roads' paces in the smoother": patch.object(
             legs, "smooth", lambda tracks, speed: smoother.smooth(tracks, np.ones(len(speed)))
         ),
-        "Doubting a match to a quiet road": patch.object(fitting, "QUIET", 0),
+        "Shrinking the paces of quiet roads": patch.object(fitting, "QUIET", 0),
         "Estimated variances: their priors instead": patch.object(regression, "_PRIOR_COUNT", 1e6),
         "Road classes": patch.object(network, "road_class", 0 * network.road_class),
-        "Hours": patch.object(fitting, "hour_of_week", lambda time_s, _: 0 * time_s),
-        "Leaving out the ends of trips": patch.object(fitting, "_END_SPANS", np.inf),
+        "Hours": _one_hour(),
+        "Leaving out the ends of trips": patch.object(legs, "_END_SPANS", np.inf),
         "The route's own passes": patch.object(passes, "WHOLE", 2),
         "Asking for whole passes: half will do": patch.object(passes, "WHOLE", 0.5),
         "Taking the noise out of the passes": patch.object(passes, "SMOOTHED_VARIANCE", 1e-12),

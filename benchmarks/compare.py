@@ -13,7 +13,7 @@ from benchmarks.processes import new_process, peak_gb
 from benchmarks.report import label, table
 from benchmarks.search import Trial, choose
 from benchmarks.workload import EPSILONS, Workload, noisy
-from ppptu.evaluation.paths import path_scores
+from ppptu.evaluation.adversary import path_scores
 from ppptu.matching.matcher import match
 
 Result = dict[str, Any]

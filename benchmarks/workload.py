@@ -15,7 +15,7 @@ from ppptu._support.arrays import starts_of
 from ppptu.datasets import simulate
 from ppptu.datasets.taxis import fares
 from ppptu.device import perturb, thin
-from ppptu.evaluation.paths import path_scores
+from ppptu.evaluation.adversary import path_scores
 from ppptu.fixes import Released, Traces
 from ppptu.readers import read_roads
 from ppptu.roads.network import Network

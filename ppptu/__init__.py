@@ -47,38 +47,6 @@ if TYPE_CHECKING:
     from ppptu.server import Distribution, Estimate
     from ppptu.study import choose_epsilon, score
 
-__all__ = [
-    "Distribution",
-    "Estimate",
-    "HiddenClock",
-    "InputError",
-    "Matches",
-    "Mechanism",
-    "MissingDataError",
-    "MissingExtraError",
-    "Network",
-    "PlanarLaplace",
-    "PpptuError",
-    "PrivacyWarning",
-    "Release",
-    "Route",
-    "Traces",
-    "WholeTrip",
-    "choose_epsilon",
-    "estimate",
-    "match",
-    "match_trips",
-    "predict",
-    "read_released",
-    "read_roads",
-    "read_route",
-    "read_traces",
-    "sanitize",
-    "score",
-    "to_trajectories",
-    "write_released",
-]
-
 _HOMES = {
     "api": "estimate match match_trips predict read_released read_traces sanitize write_released",
     "errors": "InputError MissingDataError MissingExtraError PpptuError PrivacyWarning",
@@ -90,6 +58,7 @@ _HOMES = {
     "server": "Distribution Estimate",
     "study": "choose_epsilon score",
 }
+__all__ = sorted(" ".join(_HOMES.values()).split())
 _FOLDERS = ("datasets", "device", "evaluation", "plots", *_HOMES)
 
 _moved.install()

@@ -3,6 +3,8 @@
 Each imports its own side of the privacy boundary when called, and leaves the other unloaded.
 """
 
+from __future__ import annotations
+
 import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
@@ -11,17 +13,19 @@ import geopandas as gpd
 import pandas as pd
 
 from ppptu import readers, reports, speed_map
+from ppptu._support.types import Departure, Option
 from ppptu.errors import InputError
+from ppptu.fixes import FixSource
 from ppptu.mechanisms import is_function
-from ppptu.readers.speed_map import write_speed_map
 
 if TYPE_CHECKING:
-    from ppptu.evaluation.rehearsal import AnyMechanism
-    from ppptu.matching import Matches
+    from ppptu.evaluation import AnyMechanism
+    from ppptu.matching import Matches, RouteSource
+    from ppptu.roads import RoadSource
     from ppptu.server import Estimate, Estimator
 
 
-def read_traces(source: Any, **options: Any) -> gpd.GeoDataFrame:
+def read_traces(source: FixSource, **options: Option) -> gpd.GeoDataFrame:
     """Read true GPS traces, and sort them by trip and time.
 
     Parameters
@@ -63,7 +67,7 @@ def read_traces(source: Any, **options: Any) -> gpd.GeoDataFrame:
     return readers.read_traces(source, **options).to_geodataframe()
 
 
-def read_released(source: Any, **options: Any) -> gpd.GeoDataFrame:
+def read_released(source: FixSource, **options: Option) -> gpd.GeoDataFrame:
     """Read the fixes that `sanitize` released.
 
     Parameters
@@ -99,7 +103,7 @@ def read_released(source: Any, **options: Any) -> gpd.GeoDataFrame:
     return readers.read_released(source, **options).to_geodataframe()
 
 
-def write_released(fixes: Any, path: str | os.PathLike[str], **options: Any) -> None:
+def write_released(fixes: FixSource, path: str | os.PathLike[str], **options: Option) -> None:
     """Write the released columns, and nothing else.
 
     Prefer it to `to_parquet`, which may store `attrs`, and those describe the true traces.
@@ -127,27 +131,27 @@ def write_released(fixes: Any, path: str | os.PathLike[str], **options: Any) -> 
     if isinstance(release, reports.Reports):
         readers.write_reports(release, target)
     elif isinstance(release, speed_map.SpeedMap):
-        write_speed_map(release, target)
+        readers.write_speed_map(release, target)
     else:
         readers.write_released(release, target)
 
 
 def sanitize(
-    traces: Any,
+    traces: FixSource,
     *,
     epsilon: float | None = None,
     max_records: int = 10,
     thinning: Literal["even", "random"] = "even",
     person_cap: float | None = None,
     seed: int | None = None,
-    mechanism: "AnyMechanism" = None,
-    roads: Any = None,
-    routes: Any = None,
+    mechanism: AnyMechanism = None,
+    roads: RoadSource | None = None,
+    routes: RouteSource | None = None,
     local_epsilon: float | None = None,
     central_epsilon: float | None = None,
     delta: float = speed_map.DELTA,
     protect: speed_map.Protect = "trip",
-    **options: Any,
+    **options: Option,
 ) -> gpd.GeoDataFrame:
     """Make something that may be shared out of true traces.
 
@@ -204,10 +208,9 @@ def sanitize(
     >>> len(ppptu.sanitize(town.traces, **how))  # a row for each direction of the road
     2
     """
-    from ppptu.device import release, report
-    from ppptu.device.options import check_options
+    from ppptu import device, inputs
 
-    check_options(
+    device.check_options(
         mechanism,
         epsilon=epsilon,
         max_records=max_records,
@@ -221,32 +224,27 @@ def sanitize(
         protect=protect,
     )
     if mechanism == speed_map.NAME:
-        from ppptu.device.aggregator import publish
-        from ppptu.inputs import as_network
-        from ppptu.readers.parts import read_in_parts
-
         assert central_epsilon is not None
-        terms = speed_map.Terms(central_epsilon, delta, protect, options.get("timezone") or "UTC")
-        parts = read_in_parts(traces, whole_people=protect == "person", **options)
-        return publish(parts, as_network(roads), terms, seed)[0].to_geodataframe()
+        terms = speed_map.Terms(
+            central_epsilon, delta, protect, str(options.get("timezone") or "UTC")
+        )
+        parts = readers.read_in_parts(traces, whole_people=protect == "person", **options)
+        return device.publish(parts, inputs.as_network(roads), terms, seed)[0].to_geodataframe()
     if mechanism == reports.NAME:
-        from ppptu.inputs import as_listed
-
         assert local_epsilon is not None
-        true, listed = readers.read_traces(traces, **options), as_listed(routes, roads)
+        true, listed = readers.read_traces(traces, **options), inputs.as_listed(routes, roads)
         how: dict[str, Any] = {"seed": seed, "person_cap": person_cap}
-        return report(true, listed, local_epsilon=local_epsilon, **how).to_table()
+        return device.report(true, listed, local_epsilon=local_epsilon, **how).to_table()
     if is_function(mechanism):
-        from ppptu.device import budget, sanitizer
-        from ppptu.evaluation.rehearsal import release_of
+        from ppptu.evaluation import release_of
 
-        true = sanitizer.validated(readers.read_traces(traces, **options))
+        true = device.validated(readers.read_traces(traces, **options))
         if true.trip_epsilon is not None:
             raise InputError("A function has no guarantee, so it cannot keep to a trip's budget.")
-        rng, epsilon = sanitizer.generator(seed), budget.checked_epsilon(epsilon)
+        rng, epsilon = device.generator(seed), device.checked_epsilon(epsilon)
         released = release_of(true, epsilon, mechanism, rng, max_records)[1]
-        return sanitizer.anonymous(released, rng).to_geodataframe()
-    return release(
+        return device.anonymous(released, rng).to_geodataframe()
+    return device.release(
         readers.read_traces(traces, **options),
         epsilon=epsilon,
         max_records=max_records,
@@ -257,7 +255,7 @@ def sanitize(
     ).to_geodataframe()
 
 
-def match(fixes: Any, roads: Any, **options: Any) -> gpd.GeoDataFrame:
+def match(fixes: FixSource, roads: RoadSource, **options: Option) -> gpd.GeoDataFrame:
     """Move released fixes onto the roads that each trip most likely drove.
 
     Parameters
@@ -286,7 +284,7 @@ def match(fixes: Any, roads: Any, **options: Any) -> gpd.GeoDataFrame:
     return match_trips(fixes, roads, **options).to_geodataframe().reset_index(drop=True)
 
 
-def match_trips(fixes: Any, roads: Any, **options: Any) -> "Matches":
+def match_trips(fixes: FixSource, roads: RoadSource, **options: Option) -> Matches:
     """Do what `match` does, and keep each trip's whole path and its released fixes too.
 
     Matching is the slow step. Pass the result as `fixes` to `estimate`, `predict`, the metrics or
@@ -320,15 +318,15 @@ def match_trips(fixes: Any, roads: Any, **options: Any) -> "Matches":
 
 
 def estimate(
-    fixes: Any,
-    roads: Any,
-    route: Any,
+    fixes: FixSource,
+    roads: RoadSource | None,
+    route: RouteSource,
     *,
-    method: "str | Estimator" = "recommended",
+    method: str | Estimator = "recommended",
     step: Literal["euclidean", "route"] = "euclidean",
-    depart: Any = None,
-    **options: Any,
-) -> "Estimate":
+    depart: Departure = None,
+    **options: Option,
+) -> Estimate:
     """Estimate the distribution of a route's travel time from released fixes.
 
     Parameters
@@ -368,22 +366,21 @@ def estimate(
     """
     from ppptu.evidence import Evidence
     from ppptu.matching import Route
-    from ppptu.readers.route import one_of
 
-    evidence = Evidence(fixes, in_parts=False, **options)
+    evidence = Evidence(fixes, options, in_parts=False)
     if not isinstance(route, Route):
-        route = one_of(readers.read_routes(route, timezone=evidence.zone))
+        route = readers.one_of(readers.read_routes(route, timezone=evidence.zone))
     return evidence.estimate(route, roads, method=method, step=step, depart=depart)
 
 
 def predict(
-    fixes: Any,
-    roads: Any,
-    routes: Any,
+    fixes: FixSource,
+    roads: RoadSource,
+    routes: RouteSource,
     *,
     scheduler: str | None = None,
     progress: bool = True,
-    **options: Any,
+    **options: Option,
 ) -> pd.DataFrame:
     """Predict one more trip's time on each of many routes, from one fit to the released trips.
 
@@ -421,6 +418,6 @@ def predict(
     """
     from ppptu.evidence import Evidence
 
-    evidence = Evidence(fixes, scheduler=scheduler, **options)
+    evidence = Evidence(fixes, options, scheduler=scheduler)
     listed = readers.read_routes(routes, timezone=evidence.zone)
     return evidence.predict(listed, roads, progress=progress)

@@ -1,7 +1,10 @@
-"""The exceptions and warnings that ppptu raises."""
+"""The exceptions and warnings that ppptu raises, and the checks that many modules share."""
 
 import difflib
+import importlib
 from collections.abc import Iterable
+from numbers import Integral
+from types import ModuleType
 
 
 class PpptuError(Exception):
@@ -31,3 +34,20 @@ def unknown(kind: str, name: str, known: Iterable[str], where: str) -> InputErro
     return InputError(
         f"{where}: there is no {kind} {name!r}.{guess} There are: {', '.join(known) or 'none'}."
     )
+
+
+def check_count(name: str, value: object, least: int = 1) -> None:
+    """Refuse anything but a whole number from `least`."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{name} is {value!r}. Give a whole number, {least} or more.")
+
+
+def require(module: str, *, extra: str, purpose: str) -> ModuleType:
+    """Import `module`, which `purpose` (such as "Reading OpenStreetMap files") needs."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise MissingExtraError(
+            f"{purpose} needs the '{extra}' extra. In the ppptu folder, run: "
+            f'pip install -e ".[{extra}]"'
+        ) from error

@@ -14,24 +14,26 @@ from ppptu._support.read_options import FixOptions
 from ppptu.errors import InputError
 from ppptu.fixes import Release, Released
 from ppptu.matching import Matches, Route
-from ppptu.readers import overview
-from ppptu.readers.rows import NOT_FIXES
-from ppptu.readers.speed_map import is_speed_map
+from ppptu.readers import NOT_FIXES, is_speed_map, overview
 from ppptu.roads import Network
 from ppptu.server import (
+    SHARP,
     Estimate,
     Estimator,
+    Step,
+    as_estimator,
+    blur_of,
+    cautions_on,
+    check_nearness,
     estimate_from,
     model_of,
+    name_of,
     paper,
+    predictions,
     recommended,
+    takes_depart,
     unweighted,
 )
-from ppptu.server.algorithm1 import Step
-from ppptu.server.blur import SHARP, blur_of
-from ppptu.server.estimators import as_estimator, name_of, takes_depart
-from ppptu.server.nearness import cautions_on, check_nearness
-from ppptu.server.prediction import predictions
 from ppptu.speed_map import SpeedMap
 
 
@@ -43,7 +45,12 @@ class Evidence:
     """
 
     def __init__(
-        self, source: Any, *, scheduler: str | None = None, in_parts: bool = True, **options: Any
+        self,
+        source: Any,
+        options: dict[str, Any],
+        *,
+        scheduler: str | None = None,
+        in_parts: bool = True,
     ) -> None:
         settings, self._source = FixOptions.of(options), source
         self._survey: Any = partial(cluster.Survey, source, scheduler=scheduler, **options)

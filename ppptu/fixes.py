@@ -4,6 +4,8 @@
 that server code, which accepts only `Released`, cannot be handed a true position by accident.
 """
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any, ClassVar, Self
@@ -13,7 +15,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ppptu._support.types import Bools, Floats, Ints
+from ppptu._support.types import Bools, FilePath, Floats, Ints
 from ppptu.mechanisms import PAPERS, DeclaredNoise, Mechanism, PlanarLaplace
 from ppptu.noise import Noise, describe
 
@@ -218,3 +220,7 @@ class Released(Fixes):
         if type(self.mechanism) is PlanarLaplace:
             return {"epsilon": self.epsilon}
         return {"epsilon": self.epsilon, "mechanism": str(self.mechanism)}
+
+
+# Whatever fixes are read from. A movingpandas collection will do too.
+FixSource = FilePath | pd.DataFrame | Fixes | Release

@@ -16,13 +16,8 @@ from ppptu._support.read_options import FixOptions
 from ppptu._support.types import Floats
 from ppptu.errors import InputError
 from ppptu.fixes import Released, Traces
-from ppptu.matching import Matches, Route, match
-from ppptu.matching.placing import OR_THE_ROADS, place, projected
-from ppptu.readers.columns import listing
-from ppptu.readers.departures import departures
-from ppptu.readers.motion import METRES_PER_DEGREE, centre
-from ppptu.readers.pairing import paired
-from ppptu.readers.prepared import read_network
+from ppptu.matching import OR_THE_ROADS, Matches, Route, match, place, projected
+from ppptu.readers import METRES_PER_DEGREE, centre, departures, listing, paired, read_network
 from ppptu.roads import Network
 
 _SAMPLE, _ELSEWHERE_M = 10_000, 50_000

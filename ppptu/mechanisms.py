@@ -13,6 +13,8 @@ Whole-trip noise draws all n moves at once, with
 docs/mechanisms.md argues each guarantee.
 """
 
+from __future__ import annotations
+
 import ast
 import re
 from abc import ABC, abstractmethod
@@ -29,7 +31,7 @@ from ppptu.errors import InputError
 
 _DAY_S = 86_400
 NO_GUARANTEE = "No guarantee has been stated for this release."
-_DEFINED: dict[str, type["Mechanism"]] = {}
+_DEFINED: dict[str, type[Mechanism]] = {}
 
 
 class Mechanism(ABC):
@@ -88,7 +90,7 @@ class Mechanism(ABC):
 
     @property
     def hides_clock(self) -> bool:
-        """Whether it changes times, by overriding the next three methods."""
+        """Whether it changes times, by overriding `start_s` and `elapsed_s`."""
         return type(self).start_s is not Mechanism.start_s
 
     def elapsed_s(self, true_s: Floats) -> Floats:
@@ -269,7 +271,7 @@ class HiddenClock(Mechanism):
 
 
 def _laplace(low: Floats, high: Floats, scale: float) -> Floats:
-    """Return the Laplace law's mass between two values, exactly even in its far tails."""
+    """Return the Laplace distribution's mass between two values, exactly even in its far tails."""
     near, far = np.sort(np.abs([low, high]), axis=0) / max(scale, 1e-9)
     return (
         np.where(low * high < 0, 2 - np.exp(-near) - np.exp(-far), np.exp(-near) - np.exp(-far)) / 2

@@ -27,6 +27,7 @@ def pytest_configure(config):
     config.add_cleanup(lambda: shutil.rmtree(scratch, ignore_errors=True))
     config.add_cleanup(patch.undo)
     patch.setenv("PPPTU_CACHE", str(scratch / "cache"))
+    patch.setenv("PPPTU_USE_CACHE", "tests")
     patch.delenv("PPPTU_SCHEDULER", raising=False)
     if data := os.environ.get("PPPTU_DATA"):  # kernels run in another folder
         patch.setenv("PPPTU_DATA", str(Path(data).expanduser().absolute()))

@@ -71,6 +71,15 @@ def test_imports_run_one_way_between_the_parts():
         assert not wrong, name
 
 
+def test_a_folder_is_imported_through_its_init():
+    folders = {name for name in LAYERS if name[0] != "_" and (ROOT / "ppptu" / name).is_dir()}
+    for name, path in FILES.items():
+        nodes = ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+        sources = [node.module.split(".") for node in nodes if isinstance(node, ast.ImportFrom)]
+        deep = {each[1] for each in sources if each[0] == "ppptu" and len(each) > 2}
+        assert deep & folders <= {*name.split(".")[1:2]}, name
+
+
 def test_no_modules_import_one_another_in_a_circle():
     graph = {name: set(imported_by(name)) - {name} for name in FILES.keys() - {"ppptu"}}
     assert set(TopologicalSorter(graph).static_order()) == FILES.keys() - {"ppptu"}

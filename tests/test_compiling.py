@@ -52,3 +52,14 @@ def test_a_constant_that_is_patched_before_compiling_never_reaches_the_disk(run,
         code = f"import ppptu.outer; {patch}; print(ppptu.outer.f())"
         said = subprocess.check_output([sys.executable, "-B", "-c", code], cwd=tmp_path, text=True)
         assert said == "5\n"
+
+
+def test_nor_does_one_that_is_patched_before_a_loop_imports_it(run, tmp_path):
+    run(1)
+    (tmp_path / "ppptu/constants.py").write_text("K = 5\n")
+    inner = f"{HEAD}from ppptu.constants import K\n@compiled\ndef g():\n    return K\n"
+    (tmp_path / "ppptu/inner.py").write_text(inner)
+    for value in (6, 5):
+        code = f"import ppptu.constants as c; c.K = {value}; import ppptu.outer as o; print(o.f())"
+        said = subprocess.check_output([sys.executable, "-B", "-c", code], cwd=tmp_path, text=True)
+        assert said == f"{value}\n"

@@ -1,5 +1,6 @@
 """The reference lists exactly what exists, and the tutorial works as typed."""
 
+import doctest
 import inspect
 import json
 import re
@@ -7,6 +8,8 @@ import shutil
 import subprocess
 import sys
 from dataclasses import fields
+from importlib import import_module
+from typing import Any
 
 import pytest
 
@@ -62,13 +65,35 @@ def test_each_flag_stands_beside_its_keyword(options, headings):
     assert documented == {option.metadata["flag"]: option.name for option in fields(options)}
 
 
-def test_the_public_names_are_listed_with_their_arguments():
-    entries = dict(e.partition("(")[::2] for e in listed("Functions", "Classes", "Exceptions"))
-    assert sorted(entries) == sorted(ppptu.__all__)
-    for name, arguments in entries.items():
-        if arguments:
-            parameters = inspect.signature(getattr(ppptu, name)).parameters
-            assert re.findall(r"\w+", arguments) == list(parameters), name
+def test_the_public_names_are_listed():
+    assert sorted(listed("Functions", "Classes", "Exceptions")) == sorted(ppptu.__all__)
+
+
+FOLDERS = "cluster datasets device evaluation matching plots readers roads server study supplement"
+PUBLIC = {
+    f"{module.__name__}.{name}": getattr(module, name)
+    for module in (ppptu, *(import_module(f"ppptu.{folder}") for folder in FOLDERS.split()))
+    for name in module.__all__
+}
+
+
+@pytest.mark.parametrize("name", [name for name in PUBLIC if inspect.isfunction(PUBLIC[name])])
+def test_help_describes_each_parameter_and_the_result(name):
+    signature, text = inspect.signature(PUBLIC[name]), inspect.getdoc(PUBLIC[name])
+    section = text.partition("Parameters\n----------\n")[2].partition("\n\n")[0]
+    described = re.findall(r"\w+", " ".join(re.findall(r"^(\S[^:\n]*)", section, re.M)))
+    assert {*signature.parameters} - {"options"} <= {*described}
+    assert ("Returns\n-------" in text) == (signature.return_annotation not in (None, "None"))
+    annotations = [each.annotation for each in signature.parameters.values()]
+    assert not {Any, "Any"} & {*annotations, signature.return_annotation}
+
+
+@pytest.mark.parametrize("name", [n for n in ppptu.__all__ if not n.endswith(("Error", "Warning"))])
+def test_each_top_level_example_runs(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    example = doctest.DocTestParser().get_doctest(getattr(ppptu, name).__doc__, {}, name, None, 0)
+    failed, attempted = doctest.DocTestRunner().run(example)
+    assert attempted and not failed
 
 
 def test_the_listed_members_of_an_estimate_exist():

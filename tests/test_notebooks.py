@@ -20,8 +20,9 @@ from papermill import inspect_notebook
 
 from ppptu._support.locations import data_dir, is_available, project_dir
 from ppptu.errors import InputError
-from ppptu.supplement import catalogue, parameters, refresh, site
+from ppptu.supplement import catalogue, parameters, site
 from ppptu.supplement.runner import reproduce
+from tools import refresh
 
 NOTEBOOKS = catalogue.notebooks()
 each_notebook = pytest.mark.parametrize("stem", NOTEBOOKS)

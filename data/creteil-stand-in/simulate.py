@@ -13,9 +13,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ppptu._support.extras import require
 from ppptu._support.files import atomic
 from ppptu.datasets.creteil import ROUNDABOUT_XY_M
+from ppptu.errors import require
 
 SEED = 1
 KEPT_VEHICLES = 2000  # All are simulated; a random part is kept so that the file stays small.

@@ -16,8 +16,8 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from ppptu._support.extras import require
 from ppptu._support.files import atomic
+from ppptu.errors import require
 
 SEEDS = {"tuning": 1, "test": 2}
 COLUMNS, ROWS, BLOCK_M = 17, 13, (170, 330)

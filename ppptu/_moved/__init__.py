@@ -34,6 +34,8 @@ MOVED = {
     "study.settings:load": ("study:load_prepared",),
     "study.settings:Setting": ("study.scenarios:PreparedScenario",),
 }
+for _name in ("claims", "decoys", "experiment", "paper", "summaries", "verdicts"):
+    MOVED[f"study.{_name}"] = (f"study.reproduction.{_name}",)
 
 
 class _MovedModule(ModuleType):

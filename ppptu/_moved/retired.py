@@ -11,7 +11,7 @@ from ppptu import evaluation, server, study
 from ppptu.fixes import Released, Traces
 from ppptu.matching import Matches, Route, match
 from ppptu.server import Distribution, Estimate
-from ppptu.study.scenarios import PreparedScenario
+from ppptu.study import PreparedScenario
 
 _SCORED = ("ESTIMATORS", "METHODS", "accuracy_by_epsilon", "case_of", "compare", "distributions")
 INSTEAD = dict.fromkeys(_SCORED, "ppptu.score") | {

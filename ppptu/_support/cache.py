@@ -1,8 +1,8 @@
 """Keep results on disk, so that nothing is computed twice.
 
 An entry's name digests its inputs and the package's source files. It cannot see code that is
-patched in memory. So the cache is off, unless $PPPTU_CACHE names its folder. The commands, which
-nobody can patch, set that for themselves. A function of your own that is passed in is never cached.
+patched in memory, so Python does not use it. Only the commands do, and the notebooks that they run,
+by setting $PPPTU_USE_CACHE. That value is digested too. A function of your own is never cached.
 
 Entries are pickles, so use only a cache folder that you trust. It can be deleted at any time.
 """
@@ -31,6 +31,7 @@ Value = TypeVar("Value")
 LOADING = ("fixes", "reports", "_support", "readers", "datasets")
 _LIBRARIES = ("geopandas", "numba", "numpy", "pandas", "pyarrow", "pyproj", "scipy", "shapely")
 _VERSIONS = [sys.version_info[:2], *map(version, _LIBRARIES)]
+_OURS = {"ppptu"}
 _DIGEST_BYTES = hashlib.sha256().digest_size
 
 
@@ -73,10 +74,10 @@ def through(path: Path | None, compute: Callable[[], Value]) -> Value:
 
 def entry(name: str, key: Any, *, code: tuple[str, ...] = ("",)) -> Path | None:
     """Return the file that holds, or would hold, a result; None if it must not be cached."""
-    if not os.environ.get("PPPTU_CACHE"):
+    if not (user := os.environ.get("PPPTU_USE_CACHE")):
         return None
     try:
-        path = folder() / name / fingerprint([key, _VERSIONS, digests.of_code(code)])
+        path = folder() / name / fingerprint([key, user, _VERSIONS, digests.of_code(code)])
     except _ForeignCodeError:
         return None
     if path.parent.is_dir():  # An earlier release left it open.
@@ -134,7 +135,7 @@ def _origin(value: Any) -> str:
     named = value if hasattr(value, "__qualname__") else type(value)
     # A wrapper copies the name of what it wraps, but not its globals.
     module = getattr(named, "__globals__", {}).get("__name__", named.__module__)
-    if module.partition(".")[0] != "ppptu":
+    if module.partition(".")[0] not in _OURS:
         raise _ForeignCodeError
     return f"{module}.{named.__qualname__}"
 

@@ -2,7 +2,6 @@
 
 import hashlib
 import logging
-import re
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
@@ -12,10 +11,11 @@ from types import FunctionType
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core import event
+from numba.core.dispatcher import Dispatcher
 
 Loop = TypeVar("Loop", bound=Callable[..., Any])
-_ROOT = Path(__file__).parents[2]
 _AT_IMPORT: dict[str, dict[str, Any]] = {}
 
 
@@ -85,14 +85,12 @@ def _warn_of_no_cache() -> None:
 
 @cache
 def _digest(module: str) -> str:
-    """Digest a module, those that it imports, and so on through any that compile loops."""
-    seen, waiting = dict[str, bytes](), [module]
-    while waiting:
-        path = _ROOT.joinpath(*(name := waiting.pop()).split(".")).with_suffix(".py")
-        if name not in seen and path.is_file():
-            seen[name] = path.read_bytes()
-            if b"@compiled" in seen[name]:
-                waiting += map(
-                    bytes.decode, re.findall(rb"(?m)^from (ppptu\S+) import", seen[name])
-                )
-    return hashlib.sha256(b"".join(seen.values())).hexdigest()[:8]
+    """Digest a module's source, and what it imported: constants, records and other loops."""
+    names = _AT_IMPORT[module]
+    parts = [Path(names["__file__"]).read_text("utf-8")]
+    for value in names.values():
+        if isinstance(value, Dispatcher):
+            parts.append(value.py_func.__qualname__)  # It ends in the digest of its own module.
+        elif isinstance(value, int | float | np.dtype) or hasattr(value, "_fields"):
+            parts.append(repr(getattr(value, "_fields", value)))
+    return hashlib.sha256("".join(parts).encode()).hexdigest()[:8]

@@ -2,11 +2,12 @@
 
 import errno
 import secrets
+import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from ppptu.errors import InputError
+from ppptu.errors import InputError, PpptuError
 
 # Of the 255 bytes that a name may have, what is left after the temporary prefix.
 _NAME_BYTES = 230
@@ -53,3 +54,23 @@ def write_text(path: Path, text: str) -> None:
     """Write UTF-8 text atomically."""
     with atomic(path) as partial:
         partial.write_text(text, encoding="utf-8")
+
+
+def staging(out: Path) -> tempfile.TemporaryDirectory[str]:
+    """Make a hidden folder in `out`, from which finished outputs can be renamed into place."""
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+        return tempfile.TemporaryDirectory(prefix=".partial-", dir=out, ignore_cleanup_errors=True)
+    except OSError as error:
+        message = f"Cannot write to {out}: {error.strerror}. Choose another --out."
+        raise InputError(message) from error
+
+
+@contextmanager
+def needing_scratch_space() -> Iterator[None]:
+    """Explain a failure to write a temporary file."""
+    try:
+        yield
+    except OSError as error:
+        message = f"Cannot keep the trips in {tempfile.gettempdir()}: {error}."
+        raise PpptuError(f"{message} Set TMPDIR to a disk with room.") from error

@@ -12,7 +12,7 @@ _TAIL = 2.0**-10
 
 
 class Randomness:
-    """A few of NumPy's laws, with its arguments. Any other is `law.isf(rng.uniform(size=...))`.
+    """A few of NumPy's distributions, with its arguments. For another, invert `uniform`.
 
     NumPy's own generators can be predicted from their output, and the operating system's cannot.
     """
@@ -34,7 +34,7 @@ class Randomness:
         draws = self.uniform(size=_shape(size, scale))
         values = np.array(-np.log(draws))
         # Alone, -log(u) grows coarse and then stops at 36.7, which would rule true positions out.
-        # The law has no memory, so its tail is a fresh draw moved along.
+        # The distribution has no memory, so its tail is a fresh draw moved along.
         if (tail := draws <= _TAIL).any():
             values[tail] = self.exponential(size=int(tail.sum())) - np.log(_TAIL)
         return np.multiply(scale, values)

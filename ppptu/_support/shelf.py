@@ -7,7 +7,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any, Self
 
-from ppptu.errors import PpptuError
+from ppptu._support.files import needing_scratch_space
 
 _MEMORY_BYTES = 2**27
 
@@ -27,13 +27,8 @@ class Shelf:
 
     def add(self, key: int, value: Any) -> None:
         self.places[key].append(self._file.seek(0, os.SEEK_END))
-        try:
+        with needing_scratch_space():
             pickle.dump(value, self._file, pickle.HIGHEST_PROTOCOL)
-        except OSError as error:
-            raise PpptuError(
-                f"Cannot keep the trips in {tempfile.gettempdir()}: {error}. "
-                "Set TMPDIR to a disk with room."
-            ) from error
 
     def get(self, key: int) -> Iterator[Any]:
         for place in self.places[key]:

@@ -22,17 +22,16 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # Not every terminal can show an ε.
     # Imports leave no garbage, and looking for some takes a fifth of their time.
-    usual, chosen_cache = gc.get_threshold(), os.environ.get("PPPTU_CACHE", "")
+    usual, used_cache = gc.get_threshold(), os.environ.get("PPPTU_USE_CACHE", "")
     gc.set_threshold(200_000)
     try:
         args = parse(sys.argv[1:] if argv is None else argv)
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: _say(f"warning: {message}")
             warnings.simplefilter("always", PrivacyWarning)
-            from ppptu._support import cache
             from ppptu.cli import commands
 
-            os.environ["PPPTU_CACHE"] = str(cache.folder())
+            os.environ["PPPTU_USE_CACHE"] = "command"
             getattr(commands, args.command)(args)
         sys.stdout.flush()
     except PpptuError as error:
@@ -53,7 +52,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 0
     finally:
         gc.set_threshold(*usual)
-        os.environ["PPPTU_CACHE"] = chosen_cache
+        os.environ["PPPTU_USE_CACHE"] = used_cache
     return 2
 
 

@@ -9,7 +9,7 @@ from ppptu.cli.common import count, load_network, options_of, print_counts, prot
 from ppptu.errors import InputError
 
 if TYPE_CHECKING:
-    from ppptu.server.algorithm1 import Step
+    from ppptu.server import Step
 
 _CAUSES_SHOWN = 5
 
@@ -26,12 +26,11 @@ def estimate(args: Namespace) -> None:
     from ppptu import readers
     from ppptu.cli import results
     from ppptu.evidence import Evidence
-    from ppptu.readers import overview
-    from ppptu.readers.route import one_of
+    from ppptu.readers import one_of, overview
 
     protect([args.out / name for name in results.FILES], args.fixes, args.roads, args.route)
     results.check_folder(args.out)
-    evidence = Evidence(args.fixes, scheduler=args.scheduler, **options_of(args, "fixes"))
+    evidence = Evidence(args.fixes, options_of(args, "fixes"), scheduler=args.scheduler)
     timezone = evidence.timezone
     route = one_of(
         readers.read_routes(args.route, timezone=evidence.zone, **options_of(args, "route"))
@@ -75,7 +74,7 @@ def predict(args: Namespace) -> None:
 
     protect([args.out], args.fixes, args.roads, args.routes)
     check_csv_name(args.out)
-    evidence = Evidence(args.fixes, scheduler=args.scheduler, **options_of(args, "fixes"))
+    evidence = Evidence(args.fixes, options_of(args, "fixes"), scheduler=args.scheduler)
     routes = readers.read_routes(args.routes, timezone=evidence.zone, **options_of(args, "route"))
     network, roads_dropped = load_network(args)
     table = evidence.predict(routes, network)
@@ -118,9 +117,9 @@ def match(args: Namespace) -> None:
 
 
 def reproduce(args: Namespace) -> None:
-    from ppptu.supplement import runner
+    from ppptu import supplement
 
-    index = runner.reproduce(
+    index = supplement.reproduce(
         args.notebooks,
         data_dir=args.data,
         out_dir=args.out,

@@ -10,7 +10,7 @@ from ppptu._support.files import protect_inputs
 from ppptu.errors import InputError
 
 if TYPE_CHECKING:
-    from ppptu.roads.network import Network
+    from ppptu.roads import Network
 
 
 def options_of(args: Namespace, reader: str) -> dict[str, Any]:
@@ -20,7 +20,7 @@ def options_of(args: Namespace, reader: str) -> dict[str, Any]:
 
 
 def load_network(args: Namespace) -> tuple["Network", dict[str, int]]:
-    from ppptu.readers.prepared import read_network
+    from ppptu.readers import read_network
 
     return read_network(args.roads, **options_of(args, "roads"))
 

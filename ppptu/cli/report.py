@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from ppptu.matching import Matches
 from ppptu.plots import maps, style
-from ppptu.server.answer import Estimate
+from ppptu.server import Estimate
 
 _TRIPS_DRAWN = 25
 

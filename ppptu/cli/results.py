@@ -1,7 +1,6 @@
 """The folder that `ppptu estimate` writes. docs/reference.md describes each file."""
 
 import json
-import tempfile
 from collections import Counter
 from contextlib import ExitStack
 from dataclasses import dataclass, field
@@ -13,12 +12,11 @@ import numpy as np
 import pandas as pd
 
 from ppptu._support.csv_files import write_csv
-from ppptu._support.files import write_text
+from ppptu._support.files import staging, write_text
 from ppptu.cli.report import report_html
 from ppptu.errors import InputError
 from ppptu.matching import Matches
-from ppptu.server.answer import CONFIDENCE, PROBABILITIES, Estimate
-from ppptu.server.blur import blur_of
+from ppptu.server import CONFIDENCE, PROBABILITIES, Estimate, blur_of
 
 FORMAT_VERSION = 1
 # summary.json is the first to go and the last to arrive, so its presence marks a whole set.
@@ -173,21 +171,14 @@ def write(results: Results, out: Path) -> list[str]:
         "report.html": report_html(results),
     }
     check_folder(out)
-    try:
-        out.mkdir(parents=True, exist_ok=True)
-        scratch = tempfile.TemporaryDirectory(prefix=".partial-", dir=out)
-    except OSError as error:
-        raise InputError(
-            f"Cannot write to {out}: {error.strerror}. Choose another --out."
-        ) from error
-    with scratch as name, ExitStack() as undo:
-        staging = Path(name)
+    with staging(out) as name, ExitStack() as undo:
+        staged = Path(name)
         for file, table in tables.items():
-            write_csv(table, staging / file)
+            write_csv(table, staged / file)
         for file, text in texts.items():
-            write_text(staging / file, text)
-        moves = [(out / file, staging / f"earlier-{file}") for file in FILES]
-        moves += [(staging / file, out / file) for file in reversed(FILES)]
+            write_text(staged / file, text)
+        moves = [(out / file, staged / f"earlier-{file}") for file in FILES]
+        moves += [(staged / file, out / file) for file in reversed(FILES)]
         for source, target in moves:
             if source.exists():
                 undo.callback(_move_back, target, source)

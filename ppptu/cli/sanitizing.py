@@ -9,18 +9,15 @@ from itertools import chain
 
 import pandas as pd
 
-from ppptu import device, readers
+from ppptu import device, inputs, readers
 from ppptu._support.csv_files import check_csv_name, write_csv
 from ppptu._support.files import atomic
 from ppptu._support.read_options import RoadOptions, RouteOptions
 from ppptu.cli.common import count, load_network, options_of, print_counts, protect
-from ppptu.device import options
-from ppptu.device.sanitizer import copied_trips
 from ppptu.errors import InputError
 from ppptu.fixes import Traces
 from ppptu.mechanisms import HiddenClock, as_mechanism
-from ppptu.readers import overview
-from ppptu.readers.released import suffix_of
+from ppptu.readers import overview, suffix_of
 from ppptu.speed_map import RESOLUTIONS, Terms
 
 _PEOPLE_SHOWN = 5
@@ -28,8 +25,8 @@ _CLOCK = ("round_s", "shift_s", "shift_days")
 
 
 def sanitize(args: Namespace) -> None:
-    given = {name: getattr(args, name) for name in options.NAMES}
-    options.check_options(args.mechanism, flags=True, **given)
+    given = {name: getattr(args, name) for name in device.OPTION_NAMES}
+    device.check_options(args.mechanism, flags=True, **given)
     for kind, reader, source in (
         (RoadOptions, "roads", args.roads),
         (RouteOptions, "route", args.routes),
@@ -40,19 +37,15 @@ def sanitize(args: Namespace) -> None:
 
 
 def _publish_map(args: Namespace) -> None:
-    from ppptu.device.aggregator import publish
-    from ppptu.readers.parts import read_in_parts
-    from ppptu.readers.speed_map import check_map_name, write_speed_map
-
     protect([args.out], args.traces, args.roads)
-    check_map_name(args.out)
+    readers.check_map_name(args.out)
     reading = options_of(args, "traces")
     terms = Terms(args.central_epsilon, args.delta, args.protect, reading["timezone"] or "UTC")
     network, roads_dropped = load_network(args)
-    parts = read_in_parts(args.traces, whole_people=terms.protect == "person", **reading)
+    parts = readers.read_in_parts(args.traces, whole_people=terms.protect == "person", **reading)
     sample = next(parts)
-    published, counts, dropped = publish(chain([sample], parts), network, terms, args.seed)
-    write_speed_map(published, args.out)
+    published, counts, dropped = device.publish(chain([sample], parts), network, terms, args.seed)
+    readers.write_speed_map(published, args.out)
 
     trips = count(counts["trips"], "trip")
     print(f"Read {count(counts['rows'], 'row')}, which hold {trips}. Keep these lines private.")
@@ -67,8 +60,6 @@ def _publish_map(args: Namespace) -> None:
 
 
 def _send_reports(args: Namespace) -> None:
-    from ppptu import inputs
-
     protect([args.out], args.traces, args.roads, args.routes)
     check_csv_name(args.out)
     traces = readers.read_traces(args.traces, **options_of(args, "traces"))
@@ -141,7 +132,7 @@ def _print_read(traces: Traces, dropped: Mapping[str, int]) -> None:
     print(f"Read {count(rows, 'row')}, which hold {count(traces.n_trips, 'trip')}.")
     print(*overview.of_fixes(traces), sep="\n")
     print_counts("Rows left out", dropped)
-    if copies := len(copied_trips(traces)):
+    if copies := len(device.copied_trips(traces)):
         print(f"Trips that repeat another's fixes, and so spend its ε again: {copies:,}.")
 
 

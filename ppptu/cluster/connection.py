@@ -9,9 +9,8 @@ from functools import partial
 from typing import Any
 
 from ppptu._support import digests
-from ppptu._support.extras import require
 from ppptu._support.threads import map_in_threads
-from ppptu.errors import InputError, PpptuError
+from ppptu.errors import InputError, PpptuError, require
 
 _CONNECT_S = 5
 _NO_WORKERS_S = 120

@@ -1,5 +1,7 @@
 """Match released fixes a partition at a time, here or on a Dask cluster."""
 
+from __future__ import annotations
+
 import os
 from collections import Counter, deque
 from collections.abc import Iterator
@@ -15,21 +17,16 @@ import pyarrow.parquet as pq
 
 from ppptu._support.arrays import starts_of
 from ppptu._support.files import atomic, protect_inputs
+from ppptu._support.types import Option
 from ppptu.cluster.connection import connect
 from ppptu.cluster.partitions import Partition, data_files, partitions
 from ppptu.cluster.spill import spilled
 from ppptu.errors import InputError
 from ppptu.fixes import Released
-from ppptu.matching.matcher import match
-from ppptu.matching.matches import Matches
-from ppptu.matching.route import Route
-from ppptu.matching.tracks import tracks_of
-from ppptu.readers.checks import check_losses
-from ppptu.readers.released import NUMBERS, to_arrow
-from ppptu.roads.network import Network
-from ppptu.server.fitting import fit
-from ppptu.server.model import Part, TravelModel
-from ppptu.server.nearness import nearness_of
+from ppptu.matching import Matches, Route, match, tracks_of
+from ppptu.readers import NUMBERS, check_losses, to_arrow
+from ppptu.roads import Network
+from ppptu.server import Part, TravelModel, fit, nearness_of
 
 
 def match_partitions(
@@ -38,7 +35,7 @@ def match_partitions(
     out: str | os.PathLike[str],
     *,
     scheduler: str | None = None,
-    **options: Any,
+    **options: Option,
 ) -> dict[str, Any]:
     """Match a file or folder of released fixes into one Parquet file, sorted by trip and time.
 
@@ -87,7 +84,7 @@ def match_partitions(
 
 
 def trips_on_route(
-    source: str | os.PathLike[str], route: Route, *, scheduler: str | None = None, **options: Any
+    source: str | os.PathLike[str], route: Route, *, scheduler: str | None = None, **options: Option
 ) -> tuple[Released, int]:
     """Return the trips whose matched path or fixes touch `route`, and the number of other trips.
 

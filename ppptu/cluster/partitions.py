@@ -4,6 +4,8 @@ The rows are sorted by trip on this machine's disk, so workers need no shared on
 depends on how the input was cut into files.
 """
 
+from __future__ import annotations
+
 import os
 import stat
 import tempfile
@@ -20,14 +22,22 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from ppptu._support.files import needing_scratch_space
 from ppptu._support.read_options import FixOptions
-from ppptu.errors import InputError, PpptuError
-from ppptu.fixes import Released
+from ppptu.errors import InputError
+from ppptu.fixes import FixSource, Released
 from ppptu.mechanisms import Mechanism, as_mechanism
-from ppptu.readers import columns, sources
-from ppptu.readers.logs import Log, logs_in
-from ppptu.readers.released import NUMBERS, one_mechanism, released_from
-from ppptu.readers.rows import Rows, rows_of
+from ppptu.readers import (
+    NUMBERS,
+    Log,
+    Rows,
+    columns,
+    logs_in,
+    one_mechanism,
+    released_from,
+    rows_of,
+    sources,
+)
 
 _PARTITION_FIXES = 100_000
 _PARTITIONS_PER_RUN = 20
@@ -48,7 +58,7 @@ class Partition(NamedTuple):
         return released_from(Rows(arrays, self.geographic), self.mechanism)
 
 
-def is_partitioned(source: Any, scheduler: str | None) -> bool:
+def is_partitioned(source: FixSource, scheduler: str | None) -> bool:
     """Say whether fixes are to be read in partitions: on a cluster, or from a Parquet folder.
 
     Parameters
@@ -157,13 +167,8 @@ def partitions(
         samples: list[str] = []
         for run in _runs(tables):
             runs.append(f"{scratch}/{len(runs)}.arrow")
-            try:
-                with pa.ipc.new_file(runs[-1], run.schema) as writer:
-                    writer.write_table(run.combine_chunks())
-            except OSError as error:
-                raise PpptuError(
-                    f"Cannot sort {source} in {scratch}: {error}. Set TMPDIR to a disk with room."
-                ) from error
+            with needing_scratch_space(), pa.ipc.new_file(runs[-1], run.schema) as writer:
+                writer.write_table(run.combine_chunks())
             # From a random row, or similar runs would all offer the same few cuts.
             rows = np.arange(rng.integers(stride), len(run), stride)
             samples += run["trip"].take(rows).to_pylist()

@@ -5,9 +5,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ppptu.errors import PpptuError
-from ppptu.matching.tracks import Tracks
-from ppptu.server.model import Part
+from ppptu._support.files import needing_scratch_space
+from ppptu.matching import Tracks
+from ppptu.server import Part
 
 _ALIGNMENT = 8
 
@@ -17,17 +17,12 @@ def spilled(parts: Iterable[Part]) -> list[Part]:
     places = []
     with tempfile.TemporaryFile(prefix="ppptu-tracks-") as file:
         for tracks, trip_ids in parts:
-            try:
+            with needing_scratch_space():
                 layout = []
                 for array in tracks:
                     layout.append((array.shape, array.dtype, file.tell()))
                     file.write(array.tobytes() + bytes(-array.nbytes % _ALIGNMENT))
                 file.flush()
-            except OSError as error:
-                raise PpptuError(
-                    f"Cannot keep the matched trips in {tempfile.gettempdir()}: {error}. "
-                    "Set TMPDIR to a disk with room."
-                ) from error
             places.append((layout, trip_ids))
         memory = np.memmap(file, mode="r+")
     return [

@@ -1,5 +1,7 @@
 """The experiments' data, by name."""
 
+from __future__ import annotations
+
 import inspect
 from collections.abc import Callable
 from functools import partial
@@ -19,13 +21,13 @@ _LOADERS: dict[str, tuple[Callable[..., Scenario], str | None]] = {
     "02_three_roads": (partial(parallel_roads, roads=3, connect_every_m=400, seed=1), None),
     "03_creteil": (partial(creteil, seed=1), "creteil"),
     "04_taxis": (mornings.taxi_hour, "taxis"),
-    "freeway": (mornings.freeway, "sf-dense"),
-    "city_street": (mornings.city_street, "sf-dense"),
+    "freeway": (real_routes.freeway, "sf-dense"),
+    "city_street": (real_routes.city_street, "sf-dense"),
     "chicago": (real_routes.chicago, "chicago"),
 }
 
 
-def load(name: str, *, data_dir: Path | str | None = None, **options: Any) -> Scenario:
+def load(name: str, *, data_dir: Path | str | None = None, **options: object) -> Scenario:
     """Load the traces, roads and route of an experiment.
 
     Parameters

@@ -18,12 +18,6 @@ from ppptu.readers import read_roads, read_traces
 
 CityName = Literal["taxis", "chicago", "porto", "porto-tagged", "sumo"]
 Half = Literal["tuning", "test"]
-DATASETS = {
-    "taxis": "sf-dense",
-    "chicago": "chicago",
-    "porto": "porto",
-    "porto-tagged": "porto-tagged",
-}
 # The traces and roads, time zone and title of each city whose days take turns.
 _TAKING_TURNS = {
     "chicago": (locations.CHICAGO, "America/Chicago", "Chicago campus shuttles"),

@@ -8,17 +8,17 @@ own functions do the cutting.
 import datetime as dt
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from ppptu._support import cache, locations
-from ppptu.datasets import real_routes, taxis
+from ppptu.datasets import taxis
 from ppptu.datasets.scenario import Scenario
 from ppptu.fixes import Traces
-from ppptu.readers import read_roads
-from ppptu.readers.taxi import read_taxi_records
+from ppptu.readers import read_roads, read_taxi_records
 
 HOUR = 8
 
@@ -47,21 +47,27 @@ def taxi_mornings(data_dir: Path) -> Mornings:
     Returns
     -------
     Mornings
-        Their traces, and the roads.
+        Each day's hour from 8 AM, the fares that start in it, and a count of every hour's records.
     """
-    return _cached("mornings", data_dir, _cut)
+    return _once(_cut, data_dir)
 
 
 def all_fares(data_dir: Path) -> Traces:
-    """Return the fares of every hour, from the cache if they are there."""
-    return _cached("fares", data_dir, lambda path: taxis.cut_fares(path, None))
+    """Return the fares of every hour."""
+    return _once(taxis.cut_fares, data_dir)
 
 
-def _cached(name: str, data_dir: Path, read: Callable[[Path], Any]) -> Any:
+def _once(cut: Callable[[Path], Any], data_dir: Path) -> Any:
+    """Cut something out of the archive, unless that was done since it last changed."""
     locations.require_files(data_dir, locations.TAXI_ARCHIVE)
     path = locations.taxi_path(data_dir)
     files = sorted(path.rglob("new_*.txt")) if path.is_dir() else [path]
-    return cache.cached(name, files, lambda: read(path), code=cache.LOADING)
+    return _kept(cut, path, cache.fingerprint(files))
+
+
+@lru_cache(maxsize=2)
+def _kept(cut: Callable[[Path], Any], path: Path, digest: str) -> Any:
+    return cache.cached(cut.__name__, digest, lambda: cut(path), code=cache.LOADING)
 
 
 def taxi_hour(
@@ -74,20 +80,6 @@ def taxi_hour(
     files = [data_dir / file for file in locations.BAY_AREA]
     roads = cache.cached("roads", files, lambda: read_roads(files[0].parent), code=cache.LOADING)
     return taxis.hour_scenario(traces, roads)
-
-
-def freeway(data_dir: Path) -> Scenario:
-    """Return what `real_routes.freeway` does."""
-    return real_routes.freeway(data_dir, load_fares=_fares)
-
-
-def city_street(data_dir: Path) -> Scenario:
-    """Return what `real_routes.city_street` does."""
-    return real_routes.city_street(data_dir, load_fares=_fares)
-
-
-def _fares(data_dir: Path) -> Traces:
-    return taxi_mornings(data_dir).fares
 
 
 def _cut(path: Path) -> Mornings:

@@ -4,20 +4,20 @@ from collections.abc import Callable
 from pathlib import Path
 
 from ppptu._support import locations
+from ppptu.datasets.mornings import taxi_mornings
 from ppptu.datasets.scenario import Scenario
-from ppptu.datasets.taxis import fares
 from ppptu.fixes import Traces
 from ppptu.readers import read_roads, read_route, read_traces
 
-FareLoader = Callable[[Path], Traces]
+FareLoader = Callable[[Path], Traces] | None
 
 
-def freeway(data_dir: Path, *, load_fares: FareLoader = fares) -> Scenario:
+def freeway(data_dir: Path, *, load_fares: FareLoader = None) -> Scenario:
     """Load the 8–9 AM taxi fares, with 9.8 km of US-101 south towards the airport."""
     return _morning_fares(data_dir, locations.route_path("us101-south"), "US-101 south", load_fares)
 
 
-def city_street(data_dir: Path, *, load_fares: FareLoader = fares) -> Scenario:
+def city_street(data_dir: Path, *, load_fares: FareLoader = None) -> Scenario:
     """Load the 8–9 AM taxi fares, with 1.5 km of Bush Street, one-way and signalised."""
     return _morning_fares(data_dir, locations.route_path("sf-dense"), "Bush Street", load_fares)
 
@@ -37,7 +37,7 @@ def chicago(data_dir: Path) -> Scenario:
 def _morning_fares(data_dir: Path, route: Path, street: str, load_fares: FareLoader) -> Scenario:
     locations.require_files(data_dir, locations.TAXI_ARCHIVE, *locations.SF_DENSE)
     return Scenario(
-        traces=load_fares(data_dir),
+        traces=load_fares(data_dir) if load_fares else taxi_mornings(data_dir).fares,
         roads=read_roads(data_dir / locations.SF_DENSE[0]),
         route=read_route(route),
         source=f"San Francisco taxi fares, 8–9 AM, on {street}",

@@ -1,5 +1,7 @@
 """What an experiment starts from: true traces, roads and a route."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import geopandas as gpd

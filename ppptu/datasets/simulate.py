@@ -10,9 +10,8 @@ from ppptu._support.arrays import expand, starts_of, total_by
 from ppptu._support.types import Floats, Ints
 from ppptu.errors import InputError
 from ppptu.fixes import Traces
-from ppptu.matching.route import Route
-from ppptu.roads.network import Network
-from ppptu.roads.shortest_paths import build_labels, paths
+from ppptu.matching import Route
+from ppptu.roads import Network, build_labels, paths
 
 EPOCH_S = 1_700_035_200.0  # 08:00 UTC on a Wednesday.
 

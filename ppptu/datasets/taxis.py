@@ -13,8 +13,7 @@ from ppptu.datasets.peninsula import peninsula
 from ppptu.datasets.scenario import Scenario
 from ppptu.errors import InputError
 from ppptu.fixes import Traces
-from ppptu.readers import read_roads, read_route, read_traces
-from ppptu.readers.taxi import read_taxi_records
+from ppptu.readers import read_roads, read_route, read_taxi_records, read_traces
 
 # The weekday with the most records from 8 to 9 AM, and so the nearest to the paper's 30,900.
 DEFAULT_DAY = "2008-06-06"
@@ -88,7 +87,7 @@ def fares(data_dir: Path, *, hours: tuple[int, int] | None = (8, 9)) -> Traces:
     return cut_fares(locations.taxi_path(data_dir), hours)
 
 
-def cut_fares(source: Path | pd.DataFrame, hours: tuple[int, int] | None) -> Traces:
+def cut_fares(source: Path | pd.DataFrame, hours: tuple[int, int] | None = None) -> Traces:
     """Cut `fares` out of the archive, or out of a table of its records for `read_traces`."""
     traces = read_traces(source, split="occupancy", gap_s=_LONGEST_GAP_S)
     if hours is None:

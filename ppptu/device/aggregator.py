@@ -15,7 +15,6 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-import opendp.prelude as dp
 
 from ppptu._support.shelf import Shelf
 from ppptu._support.threads import map_in_threads
@@ -25,8 +24,7 @@ from ppptu.device.sanitizer import generator, validated
 from ppptu.errors import PpptuError, PrivacyWarning
 from ppptu.fixes import Traces
 from ppptu.roads import Network
-from ppptu.server.clock import local_time
-from ppptu.server.map_fitting import ROUNDS, fit_map
+from ppptu.server import ROUNDS, fit_map, local_time
 from ppptu.speed_map import BOUND, GAIN, Query, SpeedMap, Sums, Terms
 
 _DRAWS_PER_TASK = 2000
@@ -111,6 +109,7 @@ def noise_sds(epsilon: float, delta: float) -> dict[str, float]:
     """Return the least σ for each round, at which all of them together keep within (ε, δ)."""
     if epsilon == math.inf:
         return dict.fromkeys(ROUNDS, 0.0)
+    import opendp.prelude as dp  # Slow, and no other release needs it.
 
     def spent(*sds: float) -> float:
         together = dp.c.make_zCDP_to_approxDP(dp.c.make_composition([*map(_gaussian, sds)]))
@@ -125,6 +124,8 @@ def noise_sds(epsilon: float, delta: float) -> dict[str, float]:
 
 
 def _gaussian(sd: float) -> Any:
+    import opendp.prelude as dp
+
     dp.enable_features("contrib")
     totals = dp.vector_domain(dp.atom_domain(T="i64"))
     return dp.m.make_gaussian(totals, dp.l2_distance(T=float), scale=sd * BOUND)

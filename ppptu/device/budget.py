@@ -1,5 +1,7 @@
 """What each trip and each person spends, in ε per metre."""
 
+from __future__ import annotations
+
 from numbers import Real
 
 import numpy as np

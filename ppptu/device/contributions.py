@@ -23,13 +23,9 @@ from ppptu._support.types import Floats, Ints
 from ppptu.device.noise import perturb
 from ppptu.errors import InputError
 from ppptu.fixes import Traces
-from ppptu.matching import match
-from ppptu.matching.passes import SLACK_M
-from ppptu.matching.tracks import ALONG, tracks_of
+from ppptu.matching import ALONG, SLACK_M, match, tracks_of
 from ppptu.roads import Network
-from ppptu.server.legs import is_moving, legs_of, spans_of
-from ppptu.server.pieces import Pieces
-from ppptu.server.regression import Spans
+from ppptu.server import Pieces, Spans, is_moving, legs_of, spans_of
 from ppptu.speed_map import BOUND, DURATIONS_S, GAIN, Query, Terms
 
 # A span may count as this much slower than expected, and its log as this far off. The rest is a car

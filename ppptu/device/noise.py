@@ -3,6 +3,8 @@
 docs/sanitizer.md bounds what the grid and floating point do to the guarantee.
 """
 
+from __future__ import annotations
+
 import numpy as np
 from pyproj import Geod
 

@@ -14,7 +14,7 @@ _OPTIONS = {
     reports.NAME: (("roads", "routes", "local_epsilon"), ("person_cap",)),
     speed_map.NAME: (("roads", "central_epsilon"), ("delta", "protect")),
 }
-NAMES = sorted({name for needs, takes in _OPTIONS.values() for name in needs + takes})
+OPTION_NAMES = sorted({name for needs, takes in _OPTIONS.values() for name in needs + takes})
 _DEFAULTS = {"max_records": 10, "thinning": "even", "delta": speed_map.DELTA, "protect": "trip"}
 
 

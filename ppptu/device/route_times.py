@@ -1,5 +1,7 @@
 """Time a trip on a published list of routes, on the device, and send one randomised answer."""
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -14,9 +16,7 @@ from ppptu.device.noise import perturb
 from ppptu.device.sanitizer import capped, generator, random_ids, validated
 from ppptu.errors import PrivacyWarning
 from ppptu.fixes import Traces
-from ppptu.matching import Route, match
-from ppptu.matching.timing import interpolated_times_s
-from ppptu.matching.tracks import tracks_of
+from ppptu.matching import Route, interpolated_times_s, match, tracks_of
 from ppptu.reports import BINS, Randomiser, Reports, edges_s, marks_m
 
 _PASS = ("trip", "route", "travel_time_s")

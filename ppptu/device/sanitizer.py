@@ -1,8 +1,9 @@
 """The whole path from true traces to fixes that can be published."""
 
+from __future__ import annotations
+
 import warnings
 from dataclasses import replace
-from numbers import Integral
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,7 @@ from ppptu._support.types import Floats, Ints
 from ppptu.device.budget import trip_budgets, within_cap
 from ppptu.device.noise import perturb
 from ppptu.device.thinning import Thinning, check_type, count_dropped, thin
-from ppptu.errors import InputError, PrivacyWarning
+from ppptu.errors import InputError, PrivacyWarning, check_count
 from ppptu.fixes import Released, Traces
 from ppptu.mechanisms import HiddenClock, Mechanism, as_mechanism
 
@@ -109,8 +110,7 @@ def generator(seed: int | None) -> np.random.Generator | None:
     """Return the generator of a `seed`, with a warning; None stands for the operating system."""
     if seed is None:
         return None
-    if isinstance(seed, bool) or not isinstance(seed, Integral) or seed < 0:
-        raise InputError(f"seed is {seed!r}. Give a whole number, 0 or more, or leave it out.")
+    check_count("seed", seed, 0)
     message = "Anyone who knows or guesses the seed can undo the noise. Publish without one."
     warnings.warn(message, PrivacyWarning, stacklevel=3)
     return np.random.default_rng(seed)

@@ -1,14 +1,15 @@
 """Keep a few fixes of each trip, so that each gets a useful share of the budget."""
 
+from __future__ import annotations
+
 from dataclasses import replace
-from numbers import Integral
 from typing import Literal
 
 import numpy as np
 
 from ppptu._support.randomness import Randomness
 from ppptu._support.types import Floats
-from ppptu.errors import InputError
+from ppptu.errors import InputError, check_count
 from ppptu.fixes import Traces
 from ppptu.mechanisms import Mechanism, as_mechanism
 
@@ -63,8 +64,7 @@ def _fewer(
     traces: Traces, max_records: int, thinning: Thinning, rng: np.random.Generator | None
 ) -> Traces:
     check_type(traces)
-    if isinstance(max_records, bool) or not isinstance(max_records, Integral) or max_records < 1:
-        raise InputError(f"max_records is {max_records!r}. Give a whole number, 1 or more.")
+    check_count("max_records", max_records)
     if thinning not in ("even", "random"):
         raise InputError(f"thinning is {thinning!r}. Choose 'even' or 'random'.")
     counts = traces.counts

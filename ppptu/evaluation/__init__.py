@@ -5,7 +5,7 @@ module each; `adversary` scores stronger guesses, and `attacks` single people ou
 Fixes may be the API's GeoDataFrames.
 """
 
-from ppptu.evaluation.adversary import ADVERSARIES, adversary_errors, guesses
+from ppptu.evaluation.adversary import ADVERSARIES, adversary_errors, guesses, least_distance_m
 from ppptu.evaluation.attacks import OBSERVERS, place_attack, report_bound, sighting_attack
 from ppptu.evaluation.cpd import (
     algorithm2,
@@ -14,10 +14,21 @@ from ppptu.evaluation.cpd import (
     enumerated,
     within_radius,
 )
-from ppptu.evaluation.deviation import deviation_table, sample_deviation, simulate_distances
-from ppptu.evaluation.distance import average_distance, projected_m, snapping_bound_m
-from ppptu.evaluation.rehearsal import rehearse
-from ppptu.evaluation.truth import accuracy, crps, errors, true_times_s
+from ppptu.evaluation.deviation import (
+    deviation_table,
+    distance_deviation,
+    sample_deviation,
+    simulate_distances,
+)
+from ppptu.evaluation.distance import (
+    MEASURES,
+    average_distance,
+    mean_distances,
+    projected_m,
+    snapping_bound_m,
+)
+from ppptu.evaluation.rehearsal import AnyMechanism, Matcher, rehearse, release_of
+from ppptu.evaluation.truth import LEVELS, accuracy_of, as_distribution, crps, errors, true_times_s
 from ppptu.evaluation.usefulness import (
     distance_delta,
     distance_epsilon,
@@ -30,7 +41,7 @@ from ppptu.evaluation.usefulness import (
 __all__ = [
     "ADVERSARIES",
     "OBSERVERS",
-    "accuracy",
+    "accuracy_of",
     "adversary_errors",
     "algorithm2",
     "average_distance",

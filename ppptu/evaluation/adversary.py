@@ -1,6 +1,6 @@
 """How far three adversaries end up from the truth, by each measure of privacy."""
 
-from typing import Any
+from __future__ import annotations
 
 import numpy as np
 import pandas as pd
@@ -8,14 +8,13 @@ import pandas as pd
 from ppptu._support.arrays import total_by
 from ppptu._support.types import Floats
 from ppptu.evaluation.cpd import algorithm2, within_radius
-from ppptu.evaluation.paths import path_scores
 from ppptu.evaluation.reconstruction import reconstruct
 from ppptu.evaluation.rehearsal import rehearse
 from ppptu.evaluation.usefulness import distances_m
-from ppptu.fixes import Fixes, Traces
+from ppptu.fixes import Fixes, FixSource, Traces
 from ppptu.inputs import with_truth
-from ppptu.matching.matcher import snap
-from ppptu.matching.matches import Matches
+from ppptu.matching import Matches, snap
+from ppptu.roads import RoadSource
 
 ADVERSARIES = ("released fix", "nearest road", "map and motion")
 
@@ -40,9 +39,9 @@ def guesses(matches: Matches) -> dict[str, Fixes]:
 
 
 def adversary_errors(
-    traces: Any,
-    matches: Any,
-    roads: Any = None,
+    traces: FixSource,
+    matches: FixSource,
+    roads: RoadSource | None = None,
     *,
     radius_m: float = 40.0,
     true_paths: pd.DataFrame | None = None,
@@ -107,3 +106,25 @@ def _placed(fixes: Fixes, x: Floats, y: Floats) -> Fixes:
         y=y,
         geographic=fixes.geographic,
     )
+
+
+def path_scores(true_paths: pd.DataFrame, matched_paths: pd.DataFrame) -> dict[str, float]:
+    """Return the share of true length `recovered`, and the share of matched length that is `wrong`.
+
+    Both tables have rows `trip, link, from_m, to_m`. The opposite direction of a road is wrong, and
+    road driven twice in a trip counts once. With no true length, `recovered` is NaN.
+    """
+    true_m, matched_m = covered_m(true_paths), covered_m(matched_paths)
+    shared_m = max(true_m + matched_m - covered_m(pd.concat([true_paths, matched_paths])), 0)
+    return {
+        "recovered": min(shared_m / true_m, 1.0) if true_m else np.nan,
+        "wrong": max(1 - shared_m / matched_m, 0.0) if matched_m else 0.0,
+    }
+
+
+def covered_m(paths: pd.DataFrame) -> float:
+    """Return the length of road that each trip covers at least once, summed over the trips."""
+    trip, link, from_m, to_m = (paths[c].to_numpy() for c in ("trip", "link", "from_m", "to_m"))
+    order = np.lexsort((np.r_[from_m, to_m], np.tile(link, 2), np.tile(trip, 2)))
+    open_stretches = np.cumsum(np.repeat([1, -1], len(paths))[order])
+    return float(np.diff(np.r_[from_m, to_m][order])[open_stretches[:-1] > 0].sum())

@@ -15,11 +15,13 @@ yₖ the first fix of trip k, they take the x with the greatest
     Σₖ log(share·f(yₖ − x) + (1 − share) / area): some trips leave from x, the rest from anywhere.
 
 *A report.* Under local ε, each other trip's report is, with the chance p = e^−ε, a draw from the
-target's own law (Feldman, McMillan and Talwar 2021). Tell the attacker which K of them are. The
-target is then one of K + 1 alike, and K is binomial, so among N it is picked with at most
+target's own distribution (Feldman, McMillan and Talwar 2021). Tell the attacker which K of them
+are. The target is then one of K + 1 alike, and K is binomial, so among N it is picked with at most
 
     E[1 / (K + 1)] = (1 − (1 − p)^N) / (N·p).
 """
+
+from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
@@ -30,13 +32,12 @@ from pyproj import Geod
 from scipy import ndimage
 
 from ppptu._support.types import Floats, Ints
-from ppptu.device.budget import checked_epsilon
+from ppptu.device import checked_epsilon
 from ppptu.errors import InputError
 from ppptu.evaluation.rehearsal import AnyMechanism, release_of
-from ppptu.fixes import Fixes, Released, Traces
+from ppptu.fixes import Fixes, FixSource, Released, Traces
 from ppptu.noise import Noise
-from ppptu.readers import read_traces
-from ppptu.readers.pairing import both_read, origins
+from ppptu.readers import both_read, origins, read_traces
 
 # What an observer might know, as keywords of `sighting_attack`.
 OBSERVERS: dict[str, dict[str, Any]] = {
@@ -57,8 +58,8 @@ _EDGES = np.linspace(-25, 25, 2501)
 
 
 def sighting_attack(
-    traces: Any,
-    released: Any = None,
+    traces: FixSource,
+    released: FixSource | None = None,
     *,
     places: Sequence[float] = (0,),
     times: bool = True,
@@ -129,7 +130,7 @@ class _Known(NamedTuple):
     minute_s: Floats | None
     duration_s: Floats | None
 
-    def of(self, trips: list[int]) -> "_Known":
+    def of(self, trips: list[int]) -> _Known:
         return _Known(self.shares, *(None if v is None else v[..., trips] for v in self[1:]))  # type: ignore[index]
 
 
@@ -226,8 +227,8 @@ def _log_density(sample: Floats) -> Callable[[Floats], Floats]:
 
 
 def place_attack(
-    traces: Any,
-    released: Any = None,
+    traces: FixSource,
+    released: FixSource | None = None,
     *,
     epsilon: float | None = None,
     mechanism: AnyMechanism = None,

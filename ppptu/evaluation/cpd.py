@@ -3,19 +3,19 @@
 Here `epsilon` is the budget of a whole trip, per metre.
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass
-from numbers import Integral
-from typing import Any
 
 import numpy as np
 from scipy import stats
 
 from ppptu._support.types import Bools, Floats, Ints
-from ppptu.errors import InputError
+from ppptu.errors import InputError, check_count
 from ppptu.evaluation.usefulness import distances_m, location_delta, positive
-from ppptu.fixes import Fixes
-from ppptu.readers.pairing import paired
+from ppptu.fixes import Fixes, FixSource
+from ppptu.readers import paired
 
 # Given the true fixes and the adversary's guesses, row for row, mark the guesses that are correct.
 Rule = Callable[[Fixes, Fixes], Bools]
@@ -69,7 +69,7 @@ def within_radius(radius_m: float) -> Rule:
     return lambda true, guess: distances_m(true, guess) <= radius_m
 
 
-def algorithm2(true: Any, guess: Any, *, rule: Rule) -> CPD:
+def algorithm2(true: FixSource, guess: FixSource, *, rule: Rule) -> CPD:
     """Count the runs of guesses that `rule` marks correct. Trips may differ in length.
 
     Parameters
@@ -113,7 +113,7 @@ def correct_probability(radius_m: float, *, epsilon: float, n: int = 10) -> floa
     float
         A probability.
     """
-    _check_length(n)
+    check_count("n", n)
     share = positive(epsilon, "epsilon") / n
     return float(1 - location_delta(positive(radius_m, "radius_m"), epsilon=share))
 
@@ -133,7 +133,7 @@ def closed_form(p: float, *, n: int = 10) -> CPD:
     CPD
         The distributions of the number of correct guesses, and of the lengths of their runs.
     """
-    _check_length(n)
+    check_count("n", n)
     _check_probability(p)
     q, length = 1 - p, np.arange(n + 1)
     # A run needs one miss beside it at either end of the trip, and two at the places between.
@@ -157,7 +157,7 @@ def enumerated(p: float, *, n: int = 10) -> CPD:
     CPD
         The distributions of the number of correct guesses, and of the lengths of their runs.
     """
-    _check_length(n)
+    check_count("n", n)
     _check_probability(p)
     if n > _MAX_ENUMERATED:
         raise InputError(f"n is {n}; past {_MAX_ENUMERATED} is too many to list. Use closed_form.")
@@ -177,11 +177,6 @@ def _count_runs(correct: Bools, starts: Ints, trip_weights: Floats) -> CPD:
     runs = np.bincount(after - first, trip_weights[trip], size).astype(float)
     runs[0] = count_probability[0]
     return CPD(runs, count_probability.astype(float))
-
-
-def _check_length(n: int) -> None:
-    if not isinstance(n, Integral) or n < 1:
-        raise InputError(f"n is {n!r}. Give a whole number of fixes, 1 or more.")
 
 
 def _check_probability(p: float) -> None:

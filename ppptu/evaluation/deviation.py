@@ -8,6 +8,8 @@ the statistics are ratios, not percentages:
 - `squared_deviation`: E(d*²/d² − 1), which is 12/(dε)²
 """
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from itertools import product
 

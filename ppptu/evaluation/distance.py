@@ -10,7 +10,6 @@ are three readings. A two-way road can be driven either way from any point on it
 
 import threading
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,10 +19,10 @@ from ppptu._support.compiling import compiled
 from ppptu._support.types import Floats, Ints
 from ppptu.errors import InputError
 from ppptu.evaluation.rehearsal import rehearse
+from ppptu.fixes import FixSource
 from ppptu.inputs import with_truth
-from ppptu.matching.matches import Matches
-from ppptu.roads.network import Links, Network
-from ppptu.roads.shortest_paths import Labels, build_labels, cost_m
+from ppptu.matching import Matches
+from ppptu.roads import Labels, Links, Network, RoadSource, build_labels, cost_m
 
 MEASURES = ("straight_m", "network_m", "directed_m")
 
@@ -100,7 +99,9 @@ def fix_distances_m(true: Matches, noisy: Matches, roads: RoadDistances) -> pd.D
     return pd.DataFrame(values.T, columns=MEASURES, copy=False)
 
 
-def average_distance(traces: Any, released: Any, roads: Any = None) -> dict[str, float]:
+def average_distance(
+    traces: FixSource, released: FixSource, roads: RoadSource | None = None
+) -> dict[str, float]:
     """Return the paper's AD by each measure: the mean over trips of the mean over a trip's fixes.
 
     Fixes with no finite distance are left out.

@@ -12,10 +12,8 @@ from scipy.spatial import KDTree
 from ppptu._support.arrays import expand, starts_of
 from ppptu._support.types import Floats
 from ppptu.evaluation.smoothing import smooth
-from ppptu.matching.matcher import match, positions_m
-from ppptu.matching.matches import Matches
-from ppptu.roads.grid import DX, DY, LENGTH, X, Y
-from ppptu.roads.network import Network
+from ppptu.matching import Matches, match, positions_m
+from ppptu.roads import DX, DY, LENGTH, Network, X, Y
 
 # The rehearsal adds this share of the noise's variance, to about this many fixes.
 _EXTRA_VARIANCE = 0.25
@@ -70,7 +68,7 @@ def _rehearse(matches: Matches, roads: _RoadIndex) -> Floats:
     trips = int(np.ceil(_REHEARSAL_FIXES / released.counts[noisy].mean()))
     sample = released.take_trips(np.resize(rng.permutation(noisy), min(trips, 4 * len(noisy))))
     noise, exact = sample.noise, np.isinf(sample.epsilon)
-    # The shape of that gamma law follows from the noise's tails: 1.5 for planar Laplace.
+    # That gamma distribution's shape follows from the noise's tails: 1.5 for planar Laplace.
     tails = np.median(noise.moment(4)[~exact] / noise.moment(2)[~exact] ** 2) / 2 - 1
     noise_m, shape = noise.scale_m, round(1 / max(tails, 0.01), 1) or 0.1
     extra = np.sqrt(rng.gamma(shape * _EXTRA_VARIANCE, 3 / shape, (len(sample), 1)))

@@ -9,18 +9,16 @@ import numpy as np
 import pandas as pd
 
 from ppptu._support.types import Ints
-from ppptu.device import perturb, thin
-from ppptu.device.thinning import Thinning
+from ppptu.device import Thinning, perturb, thin
 from ppptu.errors import InputError
 from ppptu.evaluation.usefulness import distances_m
 from ppptu.fixes import Released, Traces
 from ppptu.matching import Matches, match, snap
 from ppptu.mechanisms import Mechanism, is_function
 from ppptu.noise import check_drawn
-from ppptu.readers import read_released
-from ppptu.readers.pairing import paired
+from ppptu.readers import paired, read_released
 from ppptu.roads import Network
-from ppptu.server.estimators import name_of
+from ppptu.server import name_of
 
 Matcher = Literal["path", "nearest"]
 # From true traces, ε and a generator to released fixes with `trip_id`, `time` and `noise_sd_m`.

@@ -1,6 +1,6 @@
 """Smooth noisy positions in time, learning from the trips themselves how smoothly they move.
 
-A motion model lets the speed wander (a cubic spline) and the position wander too (stop and go).
+A motion model has a random walk in speed (a cubic spline), and one in position (stop and go).
 Each trip follows one of a grid of such models. Their shares are fitted by maximum likelihood, and
 a trip's result is the average over the models, weighted by how well each explains that trip.
 """
@@ -9,7 +9,7 @@ import numpy as np
 
 from ppptu._support.compiling import compiled
 from ppptu._support.types import Floats, Ints
-from ppptu.server.smoother import fit_prior
+from ppptu.server import fit_prior
 
 # Rows of (m²/s³ gained by the speed, m²/s by the position), from a straight line to no smoothing.
 _MODELS = np.array(
@@ -33,10 +33,10 @@ def smooth(
     aside_m2 = np.zeros(len(time_s)) if aside_m is None else aside_m**2
     likelihood = _likelihoods(starts, time_s, position_m, 3 * noise_m**2, _MODELS)
     shares = fit_prior(likelihood[:: 1 + len(likelihood) // _FIT_TRIPS], _FIT_ROUNDS)
-    belief = likelihood * shares
-    belief[belief < _NEGLIGIBLE * belief.max(axis=1, keepdims=True)] = 0
-    belief /= belief.sum(axis=1, keepdims=True)
-    return _average(starts, time_s, position_m, noise_m, aside_m2, _MODELS, belief)
+    posterior = likelihood * shares
+    posterior[posterior < _NEGLIGIBLE * posterior.max(axis=1, keepdims=True)] = 0
+    posterior /= posterior.sum(axis=1, keepdims=True)
+    return _average(starts, time_s, position_m, noise_m, aside_m2, _MODELS, posterior)
 
 
 @compiled
@@ -90,7 +90,7 @@ def _average(
     noise_m: Floats,
     aside_m2: Floats,
     models: Floats,
-    belief: Floats,
+    posterior: Floats,
 ) -> Floats:
     """Smooth each trip under each model that it may follow (de Jong 1989), and average.
 
@@ -103,29 +103,30 @@ def _average(
         first, stop = starts[trip], starts[trip + 1]
         own = slice(first, stop)
         for m in range(len(models)):
-            if belief[trip, m] == 0:
+            if posterior[trip, m] == 0:
                 continue
             for i in range(first, stop):
                 variance_m2[i] = 3 * noise_m[i] ** 2
             for rounds_left in range(_REWEIGHTINGS, -1, -1):
                 _filter(time_s[own], position_m[own], variance_m2[own], models[m], steps)
-                # The later fixes' pull on position and speed (both axes at once), and its variance.
+                # The later fixes' score for position and speed, on both axes, and its variance.
                 rp, rv, npp, npv, nvv = 0j, 0j, 0.0, 0.0, 0.0
                 for i in range(stop - 1, first - 1, -1):
                     precision, kp, kv, ex, ey = steps[i - first]
-                    pull = precision * complex(ex, ey) - kp * rp - kv * rv
-                    spread = precision + kp * kp * npp + 2 * kp * kv * npv + kv * kv * nvv
-                    shift_m = variance_m2[i] * pull
+                    score = precision * complex(ex, ey) - kp * rp - kv * rv
+                    information = precision + kp * kp * npp + 2 * kp * kv * npv + kv * kv * nvv
+                    shift_m = variance_m2[i] * score
                     if rounds_left:
-                        doubt_m2 = max(variance_m2[i] * (1 - variance_m2[i] * spread), 0.0)
-                        off_m2 = axes * ((shift_m.real**2 + shift_m.imag**2) / 2 + doubt_m2)
+                        posterior_m2 = max(variance_m2[i] * (1 - variance_m2[i] * information), 0.0)
+                        off_m2 = axes * ((shift_m.real**2 + shift_m.imag**2) / 2 + posterior_m2)
                         variance_m2[i] = noise_m[i] * np.sqrt(off_m2 + aside_m2[i]) + 1e-9
                     else:
-                        result[i, 0] -= belief[trip, m] * shift_m.real
-                        result[i, axes - 1] -= belief[trip, m] * shift_m.imag * (axes - 1)
+                        result[i, 0] -= posterior[trip, m] * shift_m.real
+                        result[i, axes - 1] -= posterior[trip, m] * shift_m.imag * (axes - 1)
                     dt = time_s[i] - time_s[max(i - 1, first)]
-                    npp, npv = npp - 2 * (kp * npp + kv * npv) + spread, npv - kp * npv - kv * nvv
-                    rp += pull
+                    npp = npp - 2 * (kp * npp + kv * npv) + information
+                    npv = npv - kp * npv - kv * nvv
+                    rp += score
                     rv += dt * rp
                     npv, nvv = npv + dt * npp, nvv + dt * (2 * npv + dt * npp)
     return result

@@ -1,24 +1,32 @@
 """How long trips really took, and how far an estimate is from that."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy import stats
 
 from ppptu.evaluation.rehearsal import rehearse
+from ppptu.fixes import FixSource
 from ppptu.inputs import as_route
-from ppptu.matching.timing import interpolated_times_s
+from ppptu.matching import RouteSource, interpolated_times_s
 from ppptu.readers import read_traces
-from ppptu.server import Distribution, Estimate
-from ppptu.server.band import NO_BAND
+from ppptu.roads import RoadSource
+from ppptu.server import NO_BAND, Distribution, Estimate
+
+Times = Estimate | Distribution | ArrayLike
 
 PERCENTILES = (50, 80, 95)
 # The probabilities at which intervals are tested.
 LEVELS = (0.2, 0.5, 0.8, 0.95)
 
 
-def true_times_s(traces: Any, route: Any, roads: Any = None) -> pd.Series:
+def true_times_s(
+    traces: FixSource, route: RouteSource, roads: RoadSource | None = None
+) -> pd.Series:
     """Return the time from A to B of each pass that drives the whole route, by trip id.
 
     It is interpolated from the full traces, so it is only as sharp as their fixes are frequent.
@@ -48,7 +56,7 @@ def as_distribution(times: Any) -> Distribution:
     return times if isinstance(times, Distribution) else Distribution(times)
 
 
-def errors(estimate: Any, truth: Any) -> dict[str, float]:
+def errors(estimate: Times, truth: Times) -> dict[str, float]:
     """Return the Wasserstein-1 `error` as a share of the true mean, and signed percentile errors.
 
     An infinite time has no finite distance, so `error` leaves those out. The percentiles keep them.
@@ -80,7 +88,7 @@ def errors(estimate: Any, truth: Any) -> dict[str, float]:
     }
 
 
-def accuracy(estimate: Estimate, truth: Any) -> dict[str, float]:
+def accuracy_of(estimate: Estimate, truth: Times) -> dict[str, float]:
     """Measure an estimate against true times in every usual way.
 
     Parameters
@@ -115,7 +123,7 @@ def accuracy(estimate: Estimate, truth: Any) -> dict[str, float]:
     return scores
 
 
-def crps(estimate: Any, truth: Any) -> float:
+def crps(estimate: Times, truth: Times) -> float:
     """Return the mean continuous ranked probability score over the true times, over their mean.
 
     It is E|X − t| − E|X − X′| / 2 for a true time t, and is least for the true distribution.
@@ -132,11 +140,12 @@ def crps(estimate: Any, truth: Any) -> float:
     float
         A share of the true mean time.
     """
-    law, true = as_distribution(estimate), as_distribution(truth)
-    finite = np.isfinite(law.times_s)
+    found, true = as_distribution(estimate), as_distribution(truth)
+    finite = np.isfinite(found.times_s)
     if not (finite.any() and len(true)):
         return np.nan
-    times_s, weights = law.times_s[finite], law.weights[finite] / law.weights[finite].sum()
+    times_s = found.times_s[finite]
+    weights = found.weights[finite] / found.weights[finite].sum()
     apart_s = np.average(np.abs(times_s - true.times_s[:, None]) @ weights, weights=true.weights)
     half_spread_s = (weights * times_s) @ (2 * np.cumsum(weights) - weights - 1)
     return float((apart_s - half_spread_s) / true.mean_s)

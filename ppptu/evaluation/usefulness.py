@@ -5,7 +5,7 @@ metre: a trip's ε divided by its number of fixes. Arguments may be arrays, whic
 A smaller δ is the more useful.
 """
 
-from typing import Any
+from __future__ import annotations
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,10 +14,11 @@ from scipy import integrate, optimize, special
 
 from ppptu._support.types import Floats
 from ppptu.errors import InputError
-from ppptu.readers.pairing import paired
+from ppptu.fixes import FixSource
+from ppptu.readers import paired
 
 
-def distances_m(true: Any, guess: Any) -> Floats:
+def distances_m(true: FixSource, guess: FixSource) -> Floats:
     """Return how far each released or guessed fix lies from the true one, on the ground.
 
     Parameters
@@ -38,7 +39,7 @@ def distances_m(true: Any, guess: Any) -> Floats:
     return np.hypot(guess.x - true.x, guess.y - true.y)
 
 
-def observed_delta(traces: Any, released: Any, alpha_m: ArrayLike) -> Any:
+def observed_delta(traces: FixSource, released: FixSource, alpha_m: ArrayLike) -> Floats:
     """Return the share of fixes that moved more than `alpha_m` metres, under any mechanism.
 
     Parameters
@@ -59,7 +60,7 @@ def observed_delta(traces: Any, released: Any, alpha_m: ArrayLike) -> Any:
     return 1 - np.searchsorted(moved_m, positive(alpha_m, "alpha_m"), side="right") / len(moved_m)
 
 
-def location_delta(alpha_m: ArrayLike, *, epsilon: ArrayLike) -> Any:
+def location_delta(alpha_m: ArrayLike, *, epsilon: ArrayLike) -> Floats:
     """Return δ of (α, δ)-usefulness: the chance that a fix moves more than `alpha_m` metres.
 
     Parameters
@@ -77,7 +78,7 @@ def location_delta(alpha_m: ArrayLike, *, epsilon: ArrayLike) -> Any:
     return special.gammaincc(2, positive(alpha_m, "alpha_m") * positive(epsilon, "epsilon"))
 
 
-def location_epsilon(alpha_m: ArrayLike, *, delta: ArrayLike) -> Any:
+def location_epsilon(alpha_m: ArrayLike, *, delta: ArrayLike) -> Floats:
     """Return the smallest ε that keeps a fix within `alpha_m` metres with probability 1 − δ.
 
     Parameters
@@ -95,7 +96,7 @@ def location_epsilon(alpha_m: ArrayLike, *, delta: ArrayLike) -> Any:
     return special.gammainccinv(2, _probability(delta)) / positive(alpha_m, "alpha_m")
 
 
-def distance_delta(distance_m: ArrayLike, alpha: ArrayLike, *, epsilon: ArrayLike) -> Any:
+def distance_delta(distance_m: ArrayLike, alpha: ArrayLike, *, epsilon: ArrayLike) -> Floats:
     """Return δ of (d, α, δ)-usefulness: the chance that |d*/d − 1| ≥ α, for fixes d metres apart.
 
     δ falls as d grows, so it also holds for every pair further apart, as the definition asks.
@@ -123,7 +124,7 @@ def distance_delta(distance_m: ArrayLike, alpha: ArrayLike, *, epsilon: ArrayLik
     return np.where(exact, 0.0, np.clip(1 - useful, 0, 1))[()]
 
 
-def distance_epsilon(distance_m: ArrayLike, alpha: ArrayLike, *, delta: ArrayLike) -> Any:
+def distance_epsilon(distance_m: ArrayLike, alpha: ArrayLike, *, delta: ArrayLike) -> Floats:
     """Return the smallest ε that is (d, α, δ)-useful.
 
     Parameters
@@ -143,7 +144,7 @@ def distance_epsilon(distance_m: ArrayLike, alpha: ArrayLike, *, delta: ArrayLik
 
     def solve(alpha: float, delta: float) -> float:
         def excess(log_epsilon: float) -> float:
-            return distance_delta(1.0, alpha, epsilon=np.exp(log_epsilon)) - delta
+            return float(distance_delta(1.0, alpha, epsilon=np.exp(log_epsilon))) - delta
 
         # Neither fix moving more than α·d/2 is enough, which bounds the answer.
         enough = np.log(location_epsilon(alpha / 2, delta=delta / 2))

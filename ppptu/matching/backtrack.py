@@ -20,9 +20,7 @@ from ppptu.matching.viterbi import (
     most_states,
     new_scratch,
 )
-from ppptu.roads.grid import OFFSET, Grid, project
-from ppptu.roads.network import Links
-from ppptu.roads.shortest_paths import Labels, append_path
+from ppptu.roads import OFFSET, Grid, Labels, Links, append_path, project
 
 # A path is continued straight on at each end, by at most this many links, for fixes to fall on.
 _SPARE_LINKS = 32

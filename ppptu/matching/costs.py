@@ -24,7 +24,7 @@ class Costs(NamedTuple):
     detour_m: float = 15.0
     detour_mps: float = 0.8
     detour_per_noise: float = 0.45
-    # The share of a step's straight line that is no detour, and the doubt that noise casts on it.
+    # The share of a step's straight line that is no detour, and how much noise discounts it.
     headway: float = 0.8
     heading_doubt: float = 50.0
     # A fix is cheaper on a road whose `traffic` is above this level.
@@ -67,8 +67,8 @@ def step_prices(
     """Return the cost of a metre of detour, the headway in a metre of x and of y, and the cost
     of going the step's length by no road."""
     # Time allows detours, but only those that show through the noise are worth looking for.
-    wander_m = costs.detour_mps * elapsed_s * costs.map_error_m / (costs.map_error_m + noise_m)
-    per_m = 1 / (costs.detour_m + wander_m + costs.detour_per_noise * noise_m)
+    leeway_m = costs.detour_mps * elapsed_s * costs.map_error_m / (costs.map_error_m + noise_m)
+    per_m = 1 / (costs.detour_m + leeway_m + costs.detour_per_noise * noise_m)
     step_m2 = dx_m**2 + dy_m**2
     share = costs.headway / np.sqrt(step_m2 + costs.heading_doubt * scale_m(costs, noise_m) ** 2)
     return per_m, dx_m * share, dy_m * share, min(1.5 * per_m * np.sqrt(step_m2), costs.wild_cost)

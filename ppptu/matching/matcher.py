@@ -1,5 +1,7 @@
 """Match released fixes to the road network."""
 
+from __future__ import annotations
+
 import numpy as np
 import pandas as pd
 import shapely
@@ -12,7 +14,7 @@ from ppptu.fixes import Released
 from ppptu.matching.backtrack import match_trips
 from ppptu.matching.costs import Costs
 from ppptu.matching.matches import Matches
-from ppptu.roads.network import Network
+from ppptu.roads import Network
 
 TOP_SPEED_MPS = 70.0
 _FIXES_PER_TASK = 2048

@@ -1,5 +1,7 @@
 """Released fixes with their places on the roads: what a server holds, and gives an estimator."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -12,7 +14,7 @@ from scipy import sparse
 from ppptu._support.arrays import expand
 from ppptu._support.types import Bools, Floats, Ints
 from ppptu.fixes import Release, Released
-from ppptu.roads.network import Network
+from ppptu.roads import Network
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -1,13 +1,16 @@
-"""Find where matched trips run along a route. One that comes round again makes several."""
+"""Find where matched trips run along a route, and time them. A second lap is a second pass."""
 
 import numpy as np
+import pandas as pd
 import shapely
 
 from ppptu._support.arrays import grown
 from ppptu._support.compiling import compiled
 from ppptu._support.types import Floats, Ints
+from ppptu.matching.matcher import TOP_SPEED_MPS
+from ppptu.matching.matches import Matches
 from ppptu.matching.route import Route
-from ppptu.matching.tracks import ALONG, SCALE, Tracks, X, Y
+from ppptu.matching.tracks import ALONG, SCALE, TIME, Tracks, X, Y, tracks_of
 
 # GPS and map error: a fix this close to the route may be on it, even without noise.
 SLACK_M = 30.0
@@ -28,6 +31,33 @@ def find_passes(tracks: Tracks, route: Route, least_m: float = 0.0) -> Floats:
     line_m = shapely.get_coordinates(route.line_m)
     passes = _passes(tracks, route.links, route.link_begin_m, route.length_m, line_m, least_m)
     return passes[passes[:, TO] - passes[:, FROM] >= least_m]
+
+
+def interpolated_times_s(matches: Matches | Tracks, route: Route) -> pd.Series:
+    """Return the time from A to B of each pass that drives the whole route, by trip position.
+
+    Each end is passed when the path first gets there, at an even speed between two fixes. A time
+    that no car could do comes from a faulty clock, and is left out.
+    """
+    tracks = matches if isinstance(matches, Tracks) else tracks_of(matches)
+    passes = find_passes(tracks, route)
+    whole = passes[(passes[:, FROM] <= SLACK_M) & (passes[:, TO] >= route.length_m - SLACK_M)]
+    trips, times_s = whole[:, TRIP].astype(np.int64), np.empty(len(whole))
+    a_m, b_m = whole[:, ENTER] - whole[:, FROM], whole[:, LEAVE] + route.length_m - whole[:, TO]
+    for i, trip in enumerate(trips):
+        fixes = tracks.fixes[tracks.starts[trip] : tracks.starts[trip + 1]]
+        times_s[i] = _first_at_s(fixes, b_m[i]) - _first_at_s(fixes, a_m[i])
+    times = pd.Series(times_s, pd.Index(trips, name="trip"), name="travel_time_s")
+    return times[times_s > route.length_m / TOP_SPEED_MPS]
+
+
+def _first_at_s(fixes: Floats, along_m: float) -> float:
+    position_m, time_s = fixes[:, ALONG], fixes[:, TIME]
+    # A record may begin at A or end at B, within GPS error.
+    along_m = min(max(along_m, position_m.min() + 1e-6), position_m.max())
+    for i in np.flatnonzero((position_m[:-1] < along_m) & (position_m[1:] >= along_m)):
+        return np.interp(along_m, position_m[i : i + 2], time_s[i : i + 2])
+    return np.nan
 
 
 @compiled

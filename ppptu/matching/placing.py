@@ -12,7 +12,7 @@ from ppptu.errors import InputError
 from ppptu.fixes import Released
 from ppptu.matching.matcher import match
 from ppptu.matching.waypoints import REACH_M, Course, join
-from ppptu.roads.network import Network
+from ppptu.roads import Network
 
 OR_THE_ROADS = " If it is right, check --roads-swap-xy and --roads-crs."
 # A line whose vertices are this far apart, and that follows no road, is read as waypoints.

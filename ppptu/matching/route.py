@@ -1,6 +1,9 @@
 """The route from A to B whose travel time is wanted, as links of the network."""
 
+from __future__ import annotations
+
 import warnings
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Self
 
@@ -10,12 +13,12 @@ import pandas as pd
 import shapely
 
 from ppptu._support.arrays import total_by
-from ppptu._support.types import Floats, Ints
+from ppptu._support.types import FilePath, Floats, Ints
 from ppptu.errors import InputError
 from ppptu.matching.matches import Matches
 from ppptu.matching.placing import place, projected
 from ppptu.matching.waypoints import Course
-from ppptu.roads.network import Network
+from ppptu.roads import Network
 
 
 class Route:
@@ -146,3 +149,7 @@ class Route:
                 "there has two positions on it. Split it in two, or move a waypoint that lies "
                 "on the wrong side of a one-way road."
             )
+
+
+# Whatever a route, or a list of them, is read from.
+RouteSource = FilePath | pd.DataFrame | gpd.GeoSeries | shapely.Geometry | Sequence[object] | Route

@@ -13,9 +13,21 @@ import numpy as np
 from ppptu._support.compiling import compiled, compiled_in_place
 from ppptu._support.types import Floats, Ints
 from ppptu.matching.costs import Costs, fix_cost, scale_m, step_prices
-from ppptu.roads.grid import DX, DY, FINEST_CELL_M, LEVELS, OFFSET, Grid, X, Y, project, search
-from ppptu.roads.network import Links
-from ppptu.roads.shortest_paths import UNIT_M, Labels
+from ppptu.roads import (
+    DX,
+    DY,
+    FINEST_CELL_M,
+    LEVELS,
+    OFFSET,
+    UNIT_M,
+    Grid,
+    Labels,
+    Links,
+    X,
+    Y,
+    project,
+    search,
+)
 
 # How a state was reached: by a path, along one link, by standing still, by ignoring the fix,
 # or from nowhere (a trip's start, or a gap in the network).

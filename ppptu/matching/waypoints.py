@@ -1,4 +1,4 @@
-"""Join waypoints by the shortest drive, and doubt one that goes far round or turns back."""
+"""Join waypoints by the shortest drive, and warn of one that goes far round or turns back."""
 
 from itertools import pairwise
 from typing import NamedTuple
@@ -9,8 +9,7 @@ from scipy.spatial import KDTree
 
 from ppptu._support.types import Floats, Ints
 from ppptu.errors import InputError
-from ppptu.roads.network import Network
-from ppptu.roads.shortest_paths import costs_m, paths
+from ppptu.roads import Network, costs_m, paths
 
 # How far a waypoint, or a drawn line, may lie from the roads it means.
 REACH_M = 150.0
@@ -54,7 +53,7 @@ def join(network: Network, points: Floats) -> Course:
     )
     bonus_m = _MAIN_ROAD_M * np.minimum(links.traffic, usual)
     course, stops_m, moved_m = _drive(network, points, bonus_m, ambiguity_m)
-    return course._replace(caution=_doubt(network, course, points, stops_m, moved_m))
+    return course._replace(caution=_caution(network, course, points, stops_m, moved_m))
 
 
 def _drive(
@@ -108,7 +107,7 @@ def _drive(
     return Course(np.array(route), offset_m[0], offset_m[-1]), stops_m, moved_m
 
 
-def _doubt(
+def _caution(
     network: Network, course: Course, points: Floats, stops_m: Floats, moved_m: Floats
 ) -> str:
     """Say what is odd about a drive, if anything is."""

@@ -1,7 +1,8 @@
 """Draw travel-time distributions, with one colour for each ε, and accuracy against privacy."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -131,7 +132,7 @@ def trade_off_panels(tables: Mapping[str, pd.DataFrame], *, goal: float) -> Figu
     return figure
 
 
-def legend(figure: Figure, **style: Any) -> None:
+def legend(figure: Figure, **style: object) -> None:
     """Put one legend under a figure, with an entry for whatever any panel has points of.
 
     Parameters

@@ -1,5 +1,7 @@
 """Draw roads, a route, and trips as they were driven, released and matched. Axes are in km."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import Any
 
@@ -11,13 +13,12 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from ppptu._support.types import Floats, Ints
-from ppptu.fixes import Fixes
+from ppptu.fixes import Fixes, FixSource
 from ppptu.inputs import as_matches
-from ppptu.matching.matches import Matches
-from ppptu.matching.route import Route
+from ppptu.matching import Matches, Route
 from ppptu.plots.style import PALETTE
-from ppptu.readers.pairing import paired
-from ppptu.roads.grid import DX, DY, LENGTH, X, Y
+from ppptu.readers import paired
+from ppptu.roads import DX, DY, LENGTH, RoadSource, X, Y
 
 _TRUE, _RELEASED, _MATCHED, _ROUTE = PALETTE[0], PALETTE[3], PALETTE[2], PALETTE[8]
 # Past this many segments, a PDF holds the roads as one image.
@@ -69,7 +70,12 @@ def draw_map(
 
 
 def draw_trips(
-    ax: Axes, matches: Any, trips: Sequence[int] | Ints, *, true: Any = None, roads: Any = None
+    ax: Axes,
+    matches: FixSource,
+    trips: Sequence[int] | Ints,
+    *,
+    true: FixSource | None = None,
+    roads: RoadSource | None = None,
 ) -> None:
     """Draw some trips' released fixes and matched paths.
 
@@ -109,11 +115,11 @@ def draw_trips(
 
 
 def trip_maps(
-    matches: Any,
+    matches: FixSource,
     route: Route,
     trips: Sequence[int] | Ints,
     *,
-    true: Any = None,
+    true: FixSource | None = None,
     titles: Sequence[str] | None = None,
 ) -> Figure:
     """Draw each of `trips` in a panel of its own: stacked if the route is wide, else in a row.

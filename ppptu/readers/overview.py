@@ -4,9 +4,8 @@ import numpy as np
 import pandas as pd
 
 from ppptu.fixes import Fixes
-from ppptu.readers import columns, motion
-from ppptu.roads import Network
-from ppptu.roads.grid import DX, DY, LENGTH, X, Y
+from ppptu.readers.tables import columns, motion
+from ppptu.roads import DX, DY, LENGTH, Network, X, Y
 from ppptu.speed_map import SpeedMap
 
 

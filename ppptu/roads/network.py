@@ -1,5 +1,7 @@
 """The public road map, prepared for matching."""
 
+from __future__ import annotations
+
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -9,7 +11,7 @@ import pandas as pd
 import shapely
 
 from ppptu._support.arrays import expand, starts_of, total_by
-from ppptu._support.types import Floats, Ints
+from ppptu._support.types import FilePath, Floats, Ints
 from ppptu.errors import InputError
 from ppptu.roads.grid import DX, DY, LENGTH, OFFSET, X, Y, build_grid
 from ppptu.roads.plane import Plane
@@ -185,3 +187,7 @@ def _straight_on(tail: Ints, head: Ints, first: Floats, last: Floats) -> Ints:
     straight[0, before[order]] = after[order]  # The last, straightest, assignment stands.
     straight[1, after[order]] = before[order]
     return straight
+
+
+# Whatever roads are read from. An OSMnx graph, or a pair of tables, will do too.
+RoadSource = FilePath | gpd.GeoDataFrame | Network

@@ -12,13 +12,24 @@ route's `forecast` updates that with the route's own `passes`, by `deconvolution
 says what a hidden clock leaves to be answered.
 """
 
-from ppptu.server.algorithm1 import algorithm1
-from ppptu.server.answer import Estimate
+from ppptu.server.algorithm1 import Step, algorithm1
+from ppptu.server.answer import CONFIDENCE, ENOUGH_PASSES, PROBABILITIES, Estimate
+from ppptu.server.band import NO_BAND
 from ppptu.server.baselines import interpolation, paper, unweighted
+from ppptu.server.blur import SHARP, blur_of
+from ppptu.server.clock import local_time
 from ppptu.server.distribution import Distribution
-from ppptu.server.estimators import Estimator, estimate_from
-from ppptu.server.fitting import model_of
+from ppptu.server.estimators import Estimator, as_estimator, estimate_from, name_of, takes_depart
+from ppptu.server.fitting import fit, model_of
+from ppptu.server.legs import is_moving, legs_of, spans_of
+from ppptu.server.map_fitting import ROUNDS, fit_map
+from ppptu.server.model import Part, TravelModel
+from ppptu.server.nearness import cautions_on, check_nearness, nearness_of
+from ppptu.server.pieces import Pieces
+from ppptu.server.prediction import predictions
 from ppptu.server.recommended import recommended
+from ppptu.server.regression import Spans
+from ppptu.server.smoother import fit_prior
 
 __all__ = [
     "Distribution",

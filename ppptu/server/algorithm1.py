@@ -7,8 +7,7 @@ import pandas as pd
 
 from ppptu._support.arrays import total_by
 from ppptu.errors import InputError
-from ppptu.matching.matches import Matches
-from ppptu.matching.route import Route
+from ppptu.matching import Matches, Route
 
 Step = Literal["euclidean", "route"]
 

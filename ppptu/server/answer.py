@@ -1,5 +1,7 @@
 """What an estimate says: in numbers, by hour or weekday, and in words."""
 
+from __future__ import annotations
+
 import html
 import textwrap
 import warnings
@@ -15,8 +17,7 @@ from ppptu._support.arrays import total_by
 from ppptu._support.types import Floats, Ints
 from ppptu.errors import InputError
 from ppptu.fixes import Release
-from ppptu.matching.matches import Matches
-from ppptu.matching.route import Route
+from ppptu.matching import Matches, Route
 from ppptu.server.band import NO_BAND, Band
 from ppptu.server.blur import Blur, Question, blur_of
 from ppptu.server.clock import local_time
@@ -92,7 +93,7 @@ class Answer:
         interval = "" if self.band is NO_BAND else f" ({CONFIDENCE:.0%} interval {low} to {high})"
         return f"{100 * probability:g}% arrive within {time} {unit}{interval}."
 
-    def plot(self, ax: "Axes | None" = None, *, label: str = "estimate", **style: Any) -> "Axes":
+    def plot(self, ax: Axes | None = None, *, label: str = "estimate", **style: Any) -> Axes:
         """Draw the CDF against minutes, with its interval. `style` goes to Matplotlib's `plot`."""
         if ax is None:
             from matplotlib import pyplot

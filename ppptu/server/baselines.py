@@ -4,8 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ppptu._support.arrays import total_by
-from ppptu.matching import Matches, Route
-from ppptu.matching.timing import interpolated_times_s
+from ppptu.matching import Matches, Route, interpolated_times_s
 from ppptu.server.algorithm1 import Step, algorithm1
 from ppptu.server.answer import ENOUGH_PASSES, Estimate, trip_table
 from ppptu.server.band import bootstrap

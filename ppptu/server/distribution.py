@@ -1,5 +1,7 @@
 """A travel-time distribution, as weighted values."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -8,7 +10,7 @@ from ppptu.errors import InputError
 
 
 class Distribution:
-    """Travel times with weights (equal by default). Values of weight 0 are left out.
+    """Travel times with weights.
 
     Values of weight 0 are left out. An infinite time is a trip that never arrives. An empty
     distribution answers NaN.
@@ -86,7 +88,7 @@ class Distribution:
         margin_s = max(0.08 * (high_s - low_s), 1.0)
         return max(low_s - margin_s, 0.0), high_s + margin_s
 
-    def resample(self, rng: np.random.Generator) -> "Distribution":
+    def resample(self, rng: np.random.Generator) -> Distribution:
         """Draw K_eff times in proportion to their weights, as the paper does."""
         if not len(self):
             return self

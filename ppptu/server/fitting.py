@@ -4,6 +4,8 @@ Two steps alternate. The `smoother` says how far each leg went, given the paces 
 `regression` of time on those distances then gives better paces.
 """
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from weakref import WeakKeyDictionary
 
@@ -14,8 +16,7 @@ from scipy import special
 from ppptu._support.arrays import starts_of
 from ppptu._support.threads import map_in_threads, one_blas_thread
 from ppptu._support.types import Floats, Ints
-from ppptu.matching import Matches
-from ppptu.matching.tracks import TIME, Tracks, gathered, tracks_of
+from ppptu.matching import TIME, Matches, Tracks, gathered, tracks_of
 from ppptu.roads import Network
 from ppptu.server import regression
 from ppptu.server.clock import hour_of_week, hour_shares
@@ -97,7 +98,7 @@ def fit(network: Network, parts: Sequence[Part], timezone: str) -> TravelModel:
         road_variance=_variance(np.log(moving.metres @ pace_spm / moving.metres.sum(axis=1))),
         hour_variance=_variance(span_hour),
         noise_m=_median(trips.noise_m),
-        blur=_median(trips.blur),
+        noise_ratio=_median(trips.noise_ratio),
         gap_s=_median(sample.elapsed_s[sample.elapsed_s > 0]),
         set_duration=duration_sd < np.sqrt(fitted.variances.between) / 2,
         followed=sum(int((np.diff(part.tracks.starts) > 1).sum()) for part in parts),
@@ -108,7 +109,7 @@ def fit(network: Network, parts: Sequence[Part], timezone: str) -> TravelModel:
 
 
 def _trusted(pace_spm: Floats, sample: Legs) -> Floats:
-    """Pull the paces of quiet roads to the median, for the smoother.
+    """Shrink the paces of quiet roads to the median, for the smoother.
 
     A leg that is matched to a side street was more likely on a main one. If the smoother expected
     it to be slow it would shorten it, and the street would then seem slower still.

@@ -3,7 +3,7 @@
     log T = log μ + r + Z,    Z ~ G.
 
 μ is the time that the paces expect at that hour. The route's own effect r is the median measure of
-its n `passes`, shrunk by n / (n + α). G starts as the regression's normal law, and is updated by
+its n `passes`, shrunk by n / (n + α). G starts normal, as in the regression, and is updated by
 `deconvolution` of the same passes. In both, the model counts as α passes.
 
 An interval draws G by the Bayesian bootstrap (Rubin 1981), which gives the error of sampling. It

@@ -16,9 +16,7 @@ from scipy import optimize, sparse
 
 from ppptu._support.arrays import expand, starts_of, total_by
 from ppptu._support.types import Bools, Floats, Ints
-from ppptu.matching.matcher import TOP_SPEED_MPS
-from ppptu.matching.passes import SLACK_M
-from ppptu.matching.tracks import ALONG, SCALE, TIME, Tracks
+from ppptu.matching import ALONG, SCALE, SLACK_M, TIME, TOP_SPEED_MPS, Tracks
 from ppptu.roads import Network
 from ppptu.server.clock import hour_of_week, hour_shares
 from ppptu.server.pieces import Pieces, pieces_of

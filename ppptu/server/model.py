@@ -9,8 +9,7 @@ import geopandas as gpd
 import numpy as np
 
 from ppptu._support.types import Floats, Ints
-from ppptu.matching import Route
-from ppptu.matching.tracks import Tracks
+from ppptu.matching import Route, Tracks
 from ppptu.roads import Network
 from ppptu.server.clock import WEEKEND_HOUR
 from ppptu.server.pieces import pieces_of
@@ -29,7 +28,7 @@ class Trips(NamedTuple):
 
     hour: Floats
     noise_m: Floats
-    blur: Floats
+    noise_ratio: Floats
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -46,7 +45,7 @@ class TravelModel:
         The log of how much longer trips take at each hour of the week.
     road_variance, hour_variance : float
         How much the log of the expected pace varies among the trips' roads, and their hours.
-    noise_m, blur, gap_s : float
+    noise_m, noise_ratio, gap_s : float
         The medians of those two measures of `trips`, and of the time between fixes.
     set_duration : bool
         Whether a clock ends the records: their durations vary under half as much as their paces.
@@ -65,7 +64,7 @@ class TravelModel:
     road_variance: float
     hour_variance: float
     noise_m: float
-    blur: float
+    noise_ratio: float
     gap_s: float
     set_duration: bool
     followed: int

@@ -8,8 +8,7 @@ import numpy as np
 
 from ppptu.errors import InputError
 from ppptu.fixes import Released
-from ppptu.matching import Matches, match
-from ppptu.matching.matcher import positions_m
+from ppptu.matching import Matches, match, positions_m
 from ppptu.roads import Network
 
 # With a smaller share of the fixes near a road, something is probably in the wrong place.

@@ -14,10 +14,18 @@ import numpy as np
 
 from ppptu._support.arrays import expand, total_by
 from ppptu._support.types import Floats, Ints
-from ppptu.matching import Route
-from ppptu.matching.matcher import TOP_SPEED_MPS
-from ppptu.matching.passes import DRIVEN, ENTER, FROM, LEAVE, TO, TRIP, find_passes
-from ppptu.matching.tracks import TIME
+from ppptu.matching import (
+    DRIVEN,
+    ENTER,
+    FROM,
+    LEAVE,
+    TIME,
+    TO,
+    TOP_SPEED_MPS,
+    TRIP,
+    Route,
+    find_passes,
+)
 from ppptu.server.model import TravelModel
 
 # A pass is whole if it covers this share of the route.

@@ -111,10 +111,10 @@ class Judged:
         """Refuse or caution a forecast that has so many whole passes."""
         assert self.route_model
         model, trip = self._model, self.route_model.passes.trip
-        blur, gap_s = model.blur, model.gap_s
+        noise_ratio, gap_s = model.noise_ratio, model.gap_s
         if len(trip) >= ENOUGH_PASSES:  # A motorway's long trips can be followed when few can.
-            blur = np.median(model.trips.blur[trip])
-        if blur > _SWAMPED:
+            noise_ratio = np.median(model.trips.noise_ratio[trip])
+        if noise_ratio > _SWAMPED:
             return Verdict(forecast, passes, f"Too much noise: {_CAUSES['noise']}")
         cause = _CAUSES[max(forecast.shared, key=forecast.shared.__getitem__)]
         cautions = {

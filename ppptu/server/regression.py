@@ -30,7 +30,7 @@ from ppptu.server.pieces import Pieces
 # What is assumed of σ, τ² and ω before any data. Each counts as two observations.
 PRIOR_SD, PRIOR_BETWEEN, PRIOR_WITHIN_S = 0.15, 0.01, 5.0
 _PRIOR_COUNT = 2
-# The degrees of freedom of the t law, whose long tails allow for parked and mismatched trips.
+# The t distribution's degrees of freedom. Its long tails allow for parked and mismatched trips.
 T_DEGREES = 4
 _STEPS = 25  # Of the linear solver.
 
@@ -50,7 +50,7 @@ class Spans(NamedTuple):
 
 
 class Variances(NamedTuple):
-    """τ² and ω, as those of a normal law with the fitted t law's quartiles."""
+    """τ² and ω, as those of a normal distribution with the fitted t's quartiles."""
 
     between: float
     within_s: float

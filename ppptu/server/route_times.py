@@ -2,7 +2,7 @@
 
 A trip drove this route, another on the list, or none. On this route, with u = (log T − μ) / σ,
 
-    P(T ≤ t) = Φ(sinh(tails·asinh(u) − lean)),
+    P(T ≤ t) = Φ(sinh(tails·asinh(u) − skew)),
 
 and each bin's mass is then multiplied by e^δ, so that many reports can show any shape. All of these
 have normal priors. A report is e^ε times likelier under a symbol whose true answer it is. We give
@@ -28,7 +28,7 @@ _PRIORS = {
     "μ": (BINS / 2, BINS),
     "log σ": (-0.2, 0.5),
     "log tails": (-0.15, 0.2),
-    "lean": (0.2, 0.25),
+    "skew": (0.2, 0.25),
     **{f"δ{k}": (0, 0.25) for k in range(BINS)},
 }
 _MEAN, _DEVIATION = np.array(list(_PRIORS.values()), float).T
@@ -52,8 +52,8 @@ def route_time(release: Reports, route: Route) -> Estimate:
     # Unlike the default's axes, Cholesky's factor is unique, so every processor draws the same.
     rng = np.random.default_rng(0)
     drawn = rng.multivariate_normal(values, covariance, DRAWS, method="cholesky")
-    (shares,), (mass,) = _law(values[None])
-    drawn_shares, drawn_mass = _law(drawn)
+    (shares,), (mass,) = _masses(values[None])
+    drawn_shares, drawn_mass = _masses(drawn)
     count = trips * shares[2:].sum()
     ends = np.quantile(trips * drawn_shares[:, 2:].sum(axis=1), 0.5 + np.r_[-1, 1] * CONFIDENCE / 2)
 
@@ -130,10 +130,10 @@ def _likelihoods(reports: Reports, number: int) -> tuple[Floats, Floats]:
     return likelihood, counts.astype(float)
 
 
-def _law(values: Floats) -> tuple[Floats, Floats]:
+def _masses(values: Floats) -> tuple[Floats, Floats]:
     """Return, for each row of values, the shares of none, another and each bin, and the cells'."""
-    middle, log_spread, log_tails, lean = values[:, 2:6].T[:, :, None]
-    bent = np.exp(log_tails) * np.arcsinh((_CELLS[1:-1] - middle) / np.exp(log_spread)) - lean
+    middle, log_scale, log_tails, skew = values[:, 2:6].T[:, :, None]
+    bent = np.exp(log_tails) * np.arcsinh((_CELLS[1:-1] - middle) / np.exp(log_scale)) - skew
     mass = np.diff(special.ndtr(np.sinh(bent.clip(-9, 9))), prepend=0, append=1) + 1e-12
     mass *= np.exp(values[:, 6:]).repeat(_CELLS_PER_BIN, axis=1)
     mass /= mass.sum(axis=1, keepdims=True)
@@ -147,7 +147,7 @@ def _fit(likelihood: Floats, counts: Floats) -> tuple[Floats, Floats]:
     nudges = _NUDGE * np.eye(len(_MEAN) + 1, len(_MEAN), -1)
 
     def scores(values: Floats) -> tuple[Floats, Floats]:
-        shares = _law(values + nudges)[0]
+        shares = _masses(values + nudges)[0]
         chance = likelihood @ shares[0]
         return chance, likelihood @ (shares[1:] - shares[0]).T / (_NUDGE * chance[:, None])
 

@@ -24,8 +24,7 @@ from scipy import special
 from ppptu._support.arrays import expand
 from ppptu._support.compiling import compiled
 from ppptu._support.types import Floats, Ints
-from ppptu.matching.costs import Costs
-from ppptu.matching.tracks import SCALE, TIME, Tracks, X, Y
+from ppptu.matching import SCALE, TIME, Costs, Tracks, X, Y
 
 # From walking pace to a motorway's, and from a winding trip to a straight one.
 SPEED_MPS, PERSISTENCE = (
@@ -47,7 +46,7 @@ class Walks(NamedTuple):
     trip: Ints
 
     def steps_m(self, prior: Floats) -> Floats:
-        """Return the expected length of the step from each fix, as the mean of a Rice law."""
+        """Return the expected length of the step from each fix: a Rice distribution's mean."""
         posterior = (self.likelihood * prior / (self.likelihood @ prior)[:, None])[self.trip]
         square_m2 = np.einsum("ik,ik->i", posterior, self.square_m2)
         variance_m2 = np.einsum("ik,ik->i", posterior, self.variance_m2) + 1e-9

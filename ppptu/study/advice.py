@@ -1,5 +1,7 @@
 """Choose ε and the number of fixes for a route, by rehearsing the whole study at each setting."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -13,18 +15,14 @@ from scipy import spatial, stats
 
 from ppptu._support import digests
 from ppptu._support.types import Bools, Floats, Ints
-from ppptu.datasets.simulate import drive, paths_through
+from ppptu.datasets import drive, paths_through
 from ppptu.device import perturb
-from ppptu.errors import InputError
-from ppptu.evaluation import accuracy, errors, rehearse
-from ppptu.fixes import Traces
-from ppptu.matching.matcher import positions_m
-from ppptu.matching.route import Route
-from ppptu.matching.timing import interpolated_times_s
+from ppptu.errors import InputError, check_count
+from ppptu.evaluation import accuracy_of, errors, rehearse
+from ppptu.fixes import FixSource, Traces
+from ppptu.matching import Route, interpolated_times_s, positions_m
 from ppptu.readers import read_traces
-from ppptu.server import Estimator
-from ppptu.server.answer import ENOUGH_PASSES
-from ppptu.server.distribution import Distribution
+from ppptu.server import ENOUGH_PASSES, Distribution, Estimator
 from ppptu.study.bench import Questions, Run, adversary_m, bench
 from ppptu.study.scenarios import key_of
 from ppptu.study.sweep import rng_for
@@ -140,7 +138,7 @@ def choose_epsilon(
     *,
     trips: int,
     goal: float,
-    traces: Any = None,
+    traces: FixSource | None = None,
     times_s: pd.Series | None = None,
     epsilons: Iterable[float] = (0.005, 0.01, 0.02, 0.05, 0.1, 0.3, 0.8),
     max_records: Iterable[int] = (2, 3, 5, 10, 20),
@@ -189,15 +187,14 @@ def choose_epsilon(
     >>> import ppptu
     >>> town = ppptu.datasets.parallel_roads(trips=300, seed=1)  # simulated, on one road
     >>> route = ppptu.Route(ppptu.Network(town.roads), town.route)
-    >>> how = {"traces": town.traces, "epsilons": [0.001, 0.3], "max_records": [10]}
+    >>> how = {"epsilons": [0.001, 0.3], "max_records": [10]}
     >>> ppptu.choose_epsilon(route, trips=100, goal=0.05, **how).epsilon
     0.3
     """
     epsilons, max_records = _listed(epsilons), _listed(max_records)
     _check(route, goal, epsilons, trips=[trips], repeats=[repeats], max_records=max_records)
     epsilons, max_records = sorted(set(epsilons)), sorted(set(max_records))
-    if not (isinstance(seed, Integral) and seed >= 0):
-        raise InputError(f"seed is {seed!r}. Give a whole number, 0 or more.")
+    check_count("seed", seed, 0)
     if traces is None and times_s is not None:
         raise InputError("times_s needs the traces that it belongs to. Give both, or neither.")
     traffic = _simulate(route, seed) if traces is None else _observe(route, traces, times_s)
@@ -296,7 +293,7 @@ def _observe(route: Route, source: Any, times_s: pd.Series | None) -> _Traffic:
 def _errors(run: Run, *, method: str | Estimator, trips: int) -> dict[str, float]:
     # A mean over hundreds of fixes hardly varies between repeats, so one measures the adversary.
     watched = np.arange(min(trips, _ADVERSARY_TRIPS) * (run.repeat == 0))
-    error = accuracy(next(run.estimates(method)), run.questions.times_s[0])["error"]
+    error = accuracy_of(next(run.estimates(method)), run.questions.times_s[0])["error"]
     return {"error": error, "adversary_m": adversary_m(run, watched)}
 
 

@@ -8,6 +8,8 @@ other half, Clopper–Pearson bounds on how often each trip passes it give, at t
 An audit can show that a guarantee is false, but never that it is true (Jagielski et al. 2020).
 """
 
+from __future__ import annotations
+
 import warnings
 from dataclasses import replace
 from itertools import product
@@ -18,20 +20,25 @@ from scipy import special
 
 from ppptu import api
 from ppptu._support.types import Floats
-from ppptu.device.aggregator import Aggregator
+from ppptu.device import Aggregator
 from ppptu.errors import InputError, PrivacyWarning
-from ppptu.fixes import Released, Traces
+from ppptu.fixes import FixSource, Released, Traces
 from ppptu.inputs import as_network
 from ppptu.readers import read_release, read_traces
 from ppptu.reports import Reports
-from ppptu.server.map_fitting import fit_map
+from ppptu.server import fit_map
 from ppptu.speed_map import BOUND, DELTA, NAME, Query, Sums, Terms
 
 _LEVELS = special.expit(np.linspace(-8, 8, 65))
 
 
 def audit(
-    first: Any, second: Any, *, copies: int = 20_000, confidence: float = 0.99, **options: Any
+    first: FixSource,
+    second: FixSource,
+    *,
+    copies: int = 20_000,
+    confidence: float = 0.99,
+    **options: object,
 ) -> float:
     """Try to tell two inputs apart, from many releases of each.
 
@@ -61,8 +68,9 @@ def audit(
     if not single or copies < 2 or not 0 < confidence < 1:
         raise InputError("An audit takes two single trips, 2 or more copies, and a confidence.")
     half, alpha, tests = copies // 2, (1 - confidence) / 2, []
-    delta = options.get("delta", DELTA) if mapped else 0
-    found = (_of_maps if mapped else _of_trips)(pair, copies, **options)
+    how: dict[str, Any] = options
+    delta = how.get("delta", DELTA) if mapped else 0
+    found = (_of_maps if mapped else _of_trips)(pair, copies, **how)
     for (a, b), sign, k in product((found, found[::-1]), (1, -1), range(len(found[0]))):
         a_values, b_values = sign * a[k], sign * b[k]
         cuts = np.quantile(np.r_[a_values[:half], b_values[:half]], _LEVELS, method="lower")

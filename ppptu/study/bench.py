@@ -14,9 +14,7 @@ import pandas as pd
 from ppptu._support.types import Floats
 from ppptu.datasets import City
 from ppptu.errors import InputError
-from ppptu.evaluation import rehearse
-from ppptu.evaluation.adversary import least_distance_m
-from ppptu.evaluation.truth import accuracy, as_distribution
+from ppptu.evaluation import accuracy_of, as_distribution, least_distance_m, rehearse
 from ppptu.fixes import Traces
 from ppptu.matching import Matches, Route
 from ppptu.roads import Network
@@ -134,7 +132,7 @@ def scores(
     for route, times_s, estimates in zip(names, asked.times_s, answers, strict=True):
         truth = as_distribution(times_s)
         for (name, _), found in zip(estimators, estimates, strict=True):
-            row = {"route": route, "estimator": name} | accuracy(found, truth)
+            row = {"route": route, "estimator": name} | accuracy_of(found, truth)
             row |= {"k_eff": found.k_eff, "refused": found.refusal is not None, "adversary_m": 0}
             row |= {"length_m": found.route.length_m, "passes": len(truth)}
             if len(truth) and not found.refusal:

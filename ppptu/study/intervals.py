@@ -11,12 +11,11 @@ import pandas as pd
 import shapely
 
 from ppptu._support.types import Floats
-from ppptu.datasets.simulate import drive, paths_through
-from ppptu.datasets.synthetic import parallel_roads
-from ppptu.evaluation.truth import LEVELS
+from ppptu.datasets import drive, parallel_roads, paths_through
+from ppptu.evaluation import LEVELS
 from ppptu.fixes import Traces
-from ppptu.matching.route import Route
-from ppptu.roads.network import Network
+from ppptu.matching import Route
+from ppptu.roads import Network
 from ppptu.study.bench import Questions, Run, bench
 from ppptu.study.sweep import rng_for
 

@@ -1,50 +1,55 @@
 """Score any mechanisms, estimators and attacks on any data: the laboratory's one call."""
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
-from numbers import Integral
-from typing import Any
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from ppptu._support import digests
-from ppptu.device.budget import checked_epsilon
-from ppptu.device.thinning import Thinning
-from ppptu.errors import InputError
-from ppptu.evaluation import rehearse
-from ppptu.evaluation.truth import as_distribution
-from ppptu.fixes import Traces
+from ppptu._support.types import Departure, Option
+from ppptu.device import Thinning, checked_epsilon
+from ppptu.errors import InputError, check_count
+from ppptu.evaluation import AnyMechanism, as_distribution, rehearse
+from ppptu.fixes import FixSource, Traces
 from ppptu.inputs import as_departure, as_network, as_route
-from ppptu.matching.timing import interpolated_times_s
+from ppptu.matching import RouteSource, interpolated_times_s
 from ppptu.mechanisms import Mechanism, as_mechanism, is_function
 from ppptu.readers import read_traces
-from ppptu.server.estimators import as_estimator, name_of
+from ppptu.roads import RoadSource
+from ppptu.server import Estimator, as_estimator, name_of
 from ppptu.study.bench import Questions, bench, scores
 from ppptu.study.scenarios import key_of
 
+Part = TypeVar("Part")
+# One part, a list of them, or a dict by name.
+Several: TypeAlias = Iterable[Part] | Mapping[str, Part] | Part | None
 _SETTING = ["mechanism", "epsilon", "estimator"]
 
 
 def score(
-    traces: Any,
-    roads: Any = None,
-    routes: Any = None,
+    traces: FixSource | Questions,
+    roads: RoadSource | None = None,
+    routes: RouteSource | Mapping[str, RouteSource] | None = None,
     *,
     epsilons: Iterable[float],
-    mechanisms: Any = None,
-    estimators: Any = ("recommended", "paper"),
-    attacks: Any = None,
-    metrics: Any = None,
+    mechanisms: Several[AnyMechanism] = None,
+    estimators: Several[str | Estimator] = ("recommended", "paper"),
+    attacks: Several[Callable[..., object]] = None,
+    metrics: Several[Callable[..., object]] = None,
     repeats: int = 1,
     max_records: int = 10,
     thinning: Thinning = "even",
-    times_s: Any = None,
-    depart: Any = None,
+    times_s: ArrayLike | Mapping[str, ArrayLike] | None = None,
+    depart: Departure | Mapping[str, Departure] = None,
     adversary_trips: int = 200,
     seed: int = 0,
-    **options: Any,
+    **options: Option,
 ) -> pd.DataFrame:
     """Release true trips under each mechanism and ε, estimate, and compare with the truth.
 
@@ -87,7 +92,7 @@ def score(
     -------
     DataFrame
         A row for each `mechanism`, `epsilon`, `repeat`, `route` and `estimator`. It has the columns
-        of `ppptu.evaluation.accuracy`, which are NaN if `refused`; the estimate's `k_eff`; the
+        of `ppptu.evaluation.accuracy_of`, which are NaN if `refused`; the estimate's `k_eff`; the
         best adversary's average distance, `adversary_m`; the route's `length_m` and true `passes`;
         and your metrics and attacks. `ppptu.study.compare` gives means and standard errors.
 
@@ -95,7 +100,8 @@ def score(
     --------
     >>> import ppptu
     >>> town = ppptu.datasets.parallel_roads(trips=300, seed=1)  # simulated, on one road
-    >>> table = ppptu.score(town.traces, town.roads, town.route, epsilons=[0.05, 0.3])
+    >>> how = {"epsilons": [0.05, 0.3], "times_s": town.true_times_s}
+    >>> table = ppptu.score(town.traces, town.roads, town.route, **how)
     >>> table["estimator"].tolist()
     ['recommended', 'paper', 'recommended', 'paper']
     >>> bool((table["error"][2:] < 0.05).all())
@@ -104,13 +110,9 @@ def score(
     grid = [checked_epsilon(e) for e in (epsilons if np.iterable(epsilons) else [epsilons])]
     if not grid or len(set(grid)) < len(grid):
         raise InputError(f"epsilons is {grid}. Give one or more values, each of them once.")
-    for name, value, least in (
-        ("repeats", repeats, 1),
-        ("adversary_trips", adversary_trips, 0),
-        ("seed", seed, 0),
-    ):
-        if not (isinstance(value, Integral) and value >= least):
-            raise InputError(f"{name} is {value!r}. Give a whole number, {least} or more.")
+    check_count("repeats", repeats)
+    check_count("adversary_trips", adversary_trips, 0)
+    check_count("seed", seed, 0)
     noises = _named("mechanisms", mechanisms, lambda m: m if is_function(m) else as_mechanism(m))
     judge = partial(
         scores,
@@ -120,7 +122,7 @@ def score(
         watched=adversary_trips,
     )
     if not isinstance(questions := traces, Questions):
-        true, timezone = read_traces(traces, **options), options.get("timezone") or "UTC"
+        true, timezone = read_traces(traces, **options), str(options.get("timezone") or "UTC")
         questions = _questions(true, roads, routes, times_s, depart, timezone)
     elif options or any(each is not None for each in (roads, routes, times_s, depart)):
         raise InputError(

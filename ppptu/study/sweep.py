@@ -3,7 +3,6 @@
 import hashlib
 import os
 from collections.abc import Callable, Iterable
-from contextlib import suppress
 from functools import partial
 from itertools import product
 from typing import Any, TypeVar
@@ -12,7 +11,7 @@ import numpy as np
 
 from ppptu._support import cache
 from ppptu._support.threads import map_in_threads
-from ppptu.cluster.connection import connect
+from ppptu.cluster import connect
 
 Result = TypeVar("Result")
 Task = tuple[float, int]
@@ -51,40 +50,29 @@ def sweep(
     """Return `function(shared, epsilon, repeat, **options)` for each `(epsilon, repeat)`.
 
     `function` draws its randomness from `rng_for`. `shared` is large, such as a scenario, and has a
-    `key` that identifies it to the cache. Each result is stored as it arrives, so an interrupted
-    sweep resumes, unless it runs code of your own. Tasks run in threads, or on the Dask cluster
-    that $PPPTU_SCHEDULER names, with the same results. All of `shared`, true traces included, then
-    goes to each worker.
+    `key` that identifies it to the cache. Where the cache is in use, each result is stored as it
+    arrives, so an interrupted sweep resumes. Tasks run in threads, or on the Dask cluster that
+    $PPPTU_SCHEDULER names, with the same results. All of `shared`, true traces included, then goes
+    to each worker.
     """
     tasks = list(product(epsilons, range(repeats)))
     work = partial(function, **options)
     stem = cache.entry(function.__name__, [function, shared.key, options])
     entries = {task: stem and stem / cache.fingerprint(task) for task in tasks}
+    results: dict[Task, Result] = {}
     if address := os.environ.get("PPPTU_SCHEDULER"):
-        return _on_cluster(address, work, shared, entries)
+        # Only this side touches the cache, so the workers need no shared disk.
+        missing = [task for task, path in entries.items() if not (path and path.exists())]
+        with connect(address if missing else None, shared) as run:
+            for task, result in zip(missing, run(partial(_apply, work), missing), strict=True):
+                results[task] = cache.through(entries[task], lambda: result)  # noqa: B023
 
-    def run(task: Task) -> Result:
+    def here(task: Task) -> Result:
+        if task in results:
+            return results[task]
         return cache.through(entries[task], lambda: work(shared, *task))
 
-    return dict(zip(tasks, map_in_threads(run, tasks), strict=True))
-
-
-def _on_cluster(
-    address: str, work: Callable[..., Result], shared: Any, entries: dict[Task, Any]
-) -> dict[Task, Result]:
-    """Only this side touches the cache, so the workers need no shared disk."""
-    results = {}
-    for task, path in entries.items():
-        with suppress(KeyError):
-            if path:
-                results[task] = cache.read(path)
-    if missing := [task for task in entries if task not in results]:
-        with connect(address, shared) as run:
-            for task, result in zip(missing, run(partial(_apply, work), missing), strict=True):
-                results[task] = result
-                if entries[task]:
-                    cache.write(entries[task], result)
-    return {task: results[task] for task in entries}
+    return dict(zip(tasks, map_in_threads(here, tasks), strict=True))
 
 
 def _apply(work: Callable[..., Result], shared: Any, task: Task) -> Result:

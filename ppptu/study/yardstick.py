@@ -11,27 +11,31 @@ on one half can be tested on the other. There are two kinds of question:
 
 from collections.abc import Iterable
 from dataclasses import replace
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ppptu._support import digests
-from ppptu.datasets.cities import City, CityName, Half, day_of, load_city
-from ppptu.errors import InputError
-from ppptu.evaluation import rehearse
-from ppptu.evaluation.rehearsal import AnyMechanism
+from ppptu.datasets import City, CityName, Half, day_of, load_city
+from ppptu.errors import InputError, check_count
+from ppptu.evaluation import AnyMechanism, rehearse
 from ppptu.fixes import Traces
 from ppptu.inputs import as_network
-from ppptu.matching import Matches, Route
-from ppptu.matching.matcher import TOP_SPEED_MPS
-from ppptu.matching.timing import interpolated_times_s
-from ppptu.matching.tracks import ALONG, TIME, Tracks, tracks_of
-from ppptu.matching.waypoints import Course
+from ppptu.matching import (
+    ALONG,
+    TIME,
+    TOP_SPEED_MPS,
+    Course,
+    Matches,
+    Route,
+    Tracks,
+    interpolated_times_s,
+    tracks_of,
+)
 from ppptu.readers import read_traces
 from ppptu.roads import Network
-from ppptu.server.clock import local_time
+from ppptu.server import local_time
 from ppptu.study.bench import Questions, run
 from ppptu.study.scenarios import key_of, network_of
 from ppptu.study.scoring import score
@@ -145,8 +149,7 @@ def _prepared(
     name: CityName | City, half: Half, kind: str, seed: int, **counts: int
 ) -> tuple[City, Network, np.random.Generator]:
     for what, count in counts.items():
-        if not (isinstance(count, Integral) and count >= 1):
-            raise InputError(f"{what} is {count!r}. Give a whole number, 1 or more.")
+        check_count(what, count)
     if not isinstance(name, City):
         city = load_city(name, half)
         return city, network_of(city.roads), rng_for(seed, f"{kind} {name} {half}")

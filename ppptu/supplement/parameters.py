@@ -96,7 +96,7 @@ class Run:
         files = {} if params is None else _files(Path(params).expanduser().absolute(), stems)
         run = cls(files, _as_text(dict(overrides)), str(Path.cwd()))
         for stem in files:
-            cls(files).load(stem)
+            cls(files).load(stem, quick=True)  # Which checks a quick file too.
         if overrides:
             known = {key for stem in stems for key in declared(stem)}
             lenders = _lenders(stems) if overrides.keys() - known else []

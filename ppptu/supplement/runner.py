@@ -6,16 +6,15 @@ import os
 import re
 import shutil
 import sys
-import tempfile
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ppptu._support import locations
+from ppptu._support import digests, locations
 from ppptu._support.cache import folder as cache_folder
-from ppptu._support.files import protect_inputs, write_text
+from ppptu._support.files import protect_inputs, staging, write_text
 from ppptu.errors import InputError, PrivacyWarning
 from ppptu.supplement import catalogue, manifest, parameters
 from ppptu.supplement.kinds import Located
@@ -73,14 +72,15 @@ def reproduce(
     values = {stem: run.load(stem, quick=quick) for stem in stems}
     inputs = [path for stem in stems for path in _paths(values[stem])]
     _check_out_dir(out, stems, [*inputs, *map(Path, run.files.values())])
-    cache = _cache_outside(out)
+    cache, paths = _cache_outside(out), catalogue.notebooks()
     environment = {
         "PPPTU_DATA": str(data),
         "PPPTU_CACHE": str(cache),
+        # So that what a notebook patches is never kept for a run that does not patch it.
+        "PPPTU_USE_CACHE": digests.of_content(*map(_source_sha256, paths.values())),
         parameters.RUN_VARIABLE: run.to_json(),
         **({"PPPTU_SCHEDULER": scheduler} if scheduler else {}),
     }
-    paths = catalogue.notebooks()
     versions = manifest.versions()
     records = {
         stem: {"notebook": stem, "quick": quick, "versions": versions}
@@ -92,21 +92,21 @@ def reproduce(
     # These take a second to import, which a mistyped parameter should not have to wait for.
     from ppptu.supplement import execute, site
 
-    with _staging(out) as name:
-        staging = Path(name)
+    with staging(out) as name:
+        staged = Path(name)
         notebooks = {}
         for stem in stems:
-            (staging / stem).mkdir()
-            settings = {"quick": quick, "data_dir": str(data), "out_dir": str(staging / stem)}
+            (staged / stem).mkdir()
+            settings = {"quick": quick, "data_dir": str(data), "out_dir": str(staged / stem)}
             notebooks[stem] = execute.inject(execute.read(paths[stem]), values[stem] | settings)
         places = {str(path): path.name for path in inputs} | _places(data, out, cache)
         try:
             with closing(execute.execute(notebooks, environment)) as finished:
                 for stem, notebook in finished:
-                    here = places | {str(staging / stem): f"$OUT/{stem}"}
+                    here = places | {str(staged / stem): f"$OUT/{stem}"}
                     shown = execute.inject(notebook, _hidden(values[stem], here) | {"quick": quick})
-                    _save(shown, records[stem], staging / stem, here)
-                    _install(staging / stem, out)
+                    _save(shown, records[stem], staged / stem, here)
+                    _install(staged / stem, out)
         finally:
             # Also after a failure or an interrupt, to describe the notebooks that did finish.
             if any(map(manifest.read_record, out.iterdir())):
@@ -141,17 +141,6 @@ def _check_out_dir(out: Path, stems: list[str], inputs: list[Path]) -> None:
     protect_inputs(outputs, inputs)
 
 
-def _staging(out: Path) -> tempfile.TemporaryDirectory[str]:
-    """Make a hidden folder in `out`, from which finished outputs can be renamed into place."""
-    try:
-        out.mkdir(parents=True, exist_ok=True)
-        return tempfile.TemporaryDirectory(prefix=".partial-", dir=out, ignore_cleanup_errors=True)
-    except OSError as error:
-        raise InputError(
-            f"Cannot write to {out}: {error.strerror}. Choose another --out."
-        ) from error
-
-
 def _paths(value: Any) -> Iterator[Path]:
     """Find the user's files among parameters."""
     if isinstance(value, Located):
@@ -163,7 +152,6 @@ def _paths(value: Any) -> Iterator[Path]:
 
 def _provenance(path: Path, values: dict[str, Any], data: Path) -> dict[str, Any]:
     about = catalogue.declared(path)
-    sources = json.dumps([cell["source"] for cell in catalogue.read(path)["cells"]])
     inputs: dict[str, dict[str, str]] = {}
     for key, value in values.items():
         for given in _paths(value):
@@ -171,11 +159,16 @@ def _provenance(path: Path, values: dict[str, Any], data: Path) -> dict[str, Any
             inputs[key] = inputs.get(key, {}) | manifest.checksums(files, given.parent)
     return {
         "part": about["part"],
-        "source_sha256": hashlib.sha256(sources.encode()).hexdigest(),
+        "source_sha256": _source_sha256(path),
         "parameters": values,
         "data": manifest.data(about["datasets"], data),
         "inputs": inputs,
     }
+
+
+def _source_sha256(notebook: Path) -> str:
+    sources = json.dumps([cell["source"] for cell in catalogue.read(notebook)["cells"]])
+    return hashlib.sha256(sources.encode()).hexdigest()
 
 
 def _places(data: Path, out: Path, cache: Path) -> dict[str, str]:

@@ -15,7 +15,6 @@ import pytest
 import ppptu
 from ppptu._support import locations
 from ppptu.cli import commands, fetch, main, results
-from ppptu.supplement import runner
 
 EXAMPLE = locations.project_dir() / "data/example"
 TRACES, ROADS, ROUTE = (EXAMPLE / n for n in ("traces.csv.gz", "roads.geojson", "route.geojson"))
@@ -186,7 +185,7 @@ def test_an_interrupt_in_compiled_code_is_told_from_a_bug(monkeypatch, capsys):
 
 def test_reproduce_and_fetch_pass_on_their_arguments(monkeypatch):
     calls = []
-    monkeypatch.setattr(runner, "reproduce", lambda *a, **k: calls.append((a, k)))
+    monkeypatch.setattr("ppptu.supplement.reproduce", lambda *a, **k: calls.append((a, k)))
     monkeypatch.setattr(fetch, "fetch", lambda *a: calls.append(a))
     line = f"reproduce 15 --quick --params p.yaml -p route {WEST};{EAST} --scheduler s --data d"
     assert run(*line.split()) == run("fetch", "creteil", "--data", "d") == 0

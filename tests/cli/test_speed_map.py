@@ -12,7 +12,7 @@ import pytest
 import ppptu
 from ppptu import datasets, evaluation
 from ppptu.cli import main
-from ppptu.readers import parts
+from ppptu.readers.traces import parts
 from ppptu.study import yardstick
 
 EXAMPLE = datasets.project_dir() / "data/example"

@@ -3,7 +3,6 @@ import pytest
 import shapely
 
 from ppptu._support import locations
-from ppptu.datasets import mornings
 from ppptu.datasets.real_routes import chicago, city_street, freeway
 from ppptu.errors import MissingDataError
 
@@ -12,7 +11,7 @@ from ppptu.errors import MissingDataError
     ("load", "files", "trips", "length_m", "least_through"),
     [
         (freeway, (locations.TAXI_ARCHIVE, *locations.SF_DENSE), 17_650, 9800, 500),
-        (mornings.city_street, (locations.TAXI_ARCHIVE, *locations.SF_DENSE), 17_650, 1520, 200),
+        (city_street, (locations.TAXI_ARCHIVE, *locations.SF_DENSE), 17_650, 1520, 200),
         (chicago, locations.CHICAGO, 889, 1600, 130),
     ],
 )

@@ -5,7 +5,7 @@ import pytest
 import shapely
 
 from benchmarks.kubicka import paths_of_roads
-from ppptu.evaluation.paths import covered_m, path_scores
+from ppptu.evaluation.adversary import covered_m, path_scores
 from ppptu.roads.network import Network
 
 

@@ -8,7 +8,7 @@ import shapely
 from ppptu.datasets.simulate import drive, random_paths
 from ppptu.device import perturb, thin
 from ppptu.errors import InputError
-from ppptu.evaluation.paths import path_scores
+from ppptu.evaluation.adversary import path_scores
 from ppptu.matching.matcher import match, snap
 
 

@@ -2,8 +2,7 @@ import numpy as np
 import pytest
 
 from ppptu.matching.matcher import match
-from ppptu.matching.passes import ENTER, FROM, LEAVE, TO, find_passes
-from ppptu.matching.timing import interpolated_times_s
+from ppptu.matching.passes import ENTER, FROM, LEAVE, TO, find_passes, interpolated_times_s
 from ppptu.matching.tracks import tracks_of
 from ppptu.server import recommended
 

@@ -6,7 +6,7 @@ import pytest
 from benchmarks.kubicka import kubicka, paths_of_roads
 from ppptu._support import locations
 from ppptu.device import perturb, thin
-from ppptu.evaluation.paths import covered_m, path_scores
+from ppptu.evaluation.adversary import covered_m, path_scores
 from ppptu.matching.matcher import match
 from ppptu.roads.network import Network
 from ppptu.server.algorithm1 import algorithm1

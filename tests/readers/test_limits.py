@@ -7,7 +7,8 @@ import pyarrow as pa
 import pytest
 
 from ppptu.errors import InputError
-from ppptu.readers import limits, read_roads, read_route, read_traces, sources
+from ppptu.readers import read_roads, read_route, read_traces
+from ppptu.readers.tables import limits, sources
 
 TABLE = pd.DataFrame({"trip": 1, "t": range(20), "x": range(0, 2000, 100), "y": 0})
 

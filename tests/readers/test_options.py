@@ -5,7 +5,7 @@ from dataclasses import fields
 from pathlib import Path
 
 from ppptu._support.read_options import RoadOptions, RouteOptions, TraceOptions
-from ppptu.readers import limits
+from ppptu.readers.tables import limits
 
 OPTIONS = [option for kind in (TraceOptions, RoadOptions, RouteOptions) for option in fields(kind)]
 PAGE = Path(__file__).parents[2] / "docs" / "formats.md"

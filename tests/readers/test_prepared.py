@@ -4,8 +4,8 @@ import geopandas as gpd
 import pytest
 from shapely import LineString
 
-from ppptu.readers import prepared
-from ppptu.readers.prepared import read_network
+from ppptu.readers.roads import prepared
+from ppptu.readers.roads.prepared import read_network
 
 
 @pytest.fixture

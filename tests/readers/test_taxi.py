@@ -5,7 +5,7 @@ import pytest
 
 from ppptu.errors import InputError
 from ppptu.readers import read_traces
-from ppptu.readers.taxi import read_taxi_records
+from ppptu.readers.traces.taxi import read_taxi_records
 
 T0 = 1_211_000_000
 RECORDS = [(0, 0), (60, 1), (120, 1), (721, 1), (780, 1), (840, 0), (900, 1)]

@@ -10,8 +10,8 @@ from ppptu.datasets.synthetic import parallel_roads
 from ppptu.device import perturb, thin
 from ppptu.errors import InputError
 from ppptu.evaluation import errors
+from ppptu.matching.passes import interpolated_times_s
 from ppptu.matching.route import Route
-from ppptu.matching.timing import interpolated_times_s
 from ppptu.roads.network import Network
 from ppptu.server.distribution import Distribution
 

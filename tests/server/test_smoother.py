@@ -61,4 +61,4 @@ def test_distances_survive_noise_that_shortens_the_matched_paths(real_data):
     true_m, matched_m = ((t.to_m - t.from_m).sum() for t in map(tracks_of, (true, noisy)))
     assert matched_m < 0.8 * true_m
     trips = model_of(noisy).trips
-    assert (trips.noise_m / trips.blur).sum() == pytest.approx(true_m, rel=0.1)
+    assert (trips.noise_m / trips.noise_ratio).sum() == pytest.approx(true_m, rel=0.1)

@@ -104,11 +104,9 @@ def k_eff():
     return Experiment("01_one_road", trips=20).outcomes([0.05])[0.05].k_eff
 
 
-def test_python_neither_reads_nor_leaves_results_unless_asked(tmp_path, monkeypatch):
-    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
-    monkeypatch.setenv("PPPTU_CACHE", str(tmp_path / "ppptu/cache"))
+def test_python_neither_reads_nor_leaves_results(tmp_path, monkeypatch):
     usual, stored = k_eff(), sorted(tmp_path.rglob("*"))
-    monkeypatch.delenv("PPPTU_CACHE")
+    monkeypatch.delenv("PPPTU_USE_CACHE")  # The folder is still named.
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(PlanarLaplace, "draw_m", lambda self, e, n, rng: np.zeros((2, n.sum())))
         assert k_eff() != usual
@@ -119,6 +117,7 @@ def test_python_neither_reads_nor_leaves_results_unless_asked(tmp_path, monkeypa
 def test_a_command_uses_the_cache_and_then_leaves_it_off(tmp_path, monkeypatch):
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
     monkeypatch.delenv("PPPTU_CACHE")
+    monkeypatch.delenv("PPPTU_USE_CACHE")
     example = project_dir() / "data/example"
     words = ["sanitize", example / "traces.csv.gz", "--mechanism", "speed-map", "--central-epsilon"]
     words += [1, "--roads", example / "roads.geojson", "--out", tmp_path / "map.parquet"]

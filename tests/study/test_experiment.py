@@ -6,11 +6,11 @@ import pytest
 from ppptu import datasets
 from ppptu.errors import InputError
 from ppptu.evaluation.distance import projected_m, snapping_bound_m
-from ppptu.study import decoys, summaries
 from ppptu.study.bench import run
-from ppptu.study.experiment import AS_RUN, Experiment, cdf_gap
+from ppptu.study.reproduction import decoys, summaries
+from ppptu.study.reproduction.experiment import AS_RUN, Experiment, cdf_gap
+from ppptu.study.reproduction.trial import Outcome, Trials
 from ppptu.study.scenarios import load_prepared
-from ppptu.study.trial import Outcome, Trials
 
 
 def outcome(times_s, weights, **left_out):

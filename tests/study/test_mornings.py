@@ -1,4 +1,5 @@
 from dataclasses import fields
+from functools import partial
 
 import geopandas as gpd
 import numpy as np
@@ -6,7 +7,7 @@ import pandas as pd
 import pytest
 import shapely
 
-from ppptu._support import cache, locations
+from ppptu._support import locations
 from ppptu.datasets import mornings, real_routes, taxis
 from ppptu.errors import InputError, MissingDataError
 
@@ -40,8 +41,7 @@ def data(tmp_path):
         (mornings.taxi_hour, taxis.taxi_hour, {}),
         (mornings.taxi_hour, taxis.taxi_hour, {"day": "2008-06-07"}),
         (mornings.taxi_hour, taxis.taxi_hour, {"hour": 9}),
-        (mornings.freeway, real_routes.freeway, {}),
-        (mornings.city_street, real_routes.city_street, {}),
+        (real_routes.freeway, partial(real_routes.freeway, load_fares=taxis.fares), {}),
     ],
 )
 def test_the_scenarios_are_the_loaders(data, ours, loader, options):
@@ -55,8 +55,8 @@ def test_the_scenarios_are_the_loaders(data, ours, loader, options):
 def test_the_archive_is_read_once_until_it_changes(data, monkeypatch):
     reads, read = [], mornings.read_taxi_records
     monkeypatch.setattr(mornings, "read_taxi_records", lambda path: reads.append(1) or read(path))
-    monkeypatch.setattr(cache, "_TRUSTED", {*cache._TRUSTED, __name__.partition(".")[0]})
-    for load in (mornings.taxi_hour, mornings.freeway, mornings.city_street):
+    monkeypatch.delenv("PPPTU_USE_CACHE")
+    for load in (mornings.taxi_hour, real_routes.freeway, real_routes.city_street):
         load(data)
     assert len(reads) == 1
     (data / locations.TAXI_FOLDER / "new_b.txt").unlink()
@@ -74,4 +74,4 @@ def test_a_missing_day_or_data_set_is_explained(data):
     with pytest.raises(InputError, match="no record in the hour"):
         mornings.taxi_hour(data, day="2009-01-01")
     with pytest.raises(MissingDataError):
-        mornings.freeway(data / "absent")
+        real_routes.freeway(data / "absent")

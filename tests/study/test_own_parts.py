@@ -1,5 +1,6 @@
 """A user's own release, estimator, attack and metric, on the bench."""
 
+import os
 import re
 import warnings
 from math import inf
@@ -206,13 +207,16 @@ def test_compare_pairs_the_routes_that_both_answered():
     assert [b["se"], b["difference_se"]] == pytest.approx(np.array([0.41, 0.01]) / 3**0.5)
 
 
-def test_the_public_call_gives_the_readmes_figures_for_the_simulated_city():
+@pytest.mark.parametrize(("row", "epsilon"), list(enumerate([inf, 0.3, 0.05, 0.02])))
+def test_the_public_call_gives_the_readmes_figures_for_the_simulated_city(row, epsilon):
+    if epsilon != 0.05 and not os.environ.get("PPPTU_LONG"):
+        pytest.skip("each row takes half a minute: set PPPTU_LONG=1 to compare all four")
     readme = (datasets.project_dir() / "README.md").read_text("utf-8")
-    rows = readme[readme.index("| A stretch in SUMO") :].splitlines()[:4]
-    printed = [re.search(r"[\d,.]+", cell)[0] for row in rows for cell in row.split("|")[3:6]]
+    line = readme[readme.index("| A stretch in SUMO") :].splitlines()[row]
+    printed = [re.search(r"[\d,.]+", cell)[0] for cell in line.split("|")[3:6]]
     table = ppptu.score(
         yardstick.stretches("sumo", routes=300),
-        epsilons=[inf, 0.3, 0.05, 0.02],
+        epsilons=[epsilon],
         estimators=["paper", "interpolation", "recommended"],
         adversary_trips=0,
         seed=1,

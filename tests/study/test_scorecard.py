@@ -6,9 +6,9 @@ import pandas as pd
 import pytest
 
 from ppptu._support import locations
-from ppptu.study import claims, paper
-from ppptu.study.experiment import Experiment
-from ppptu.study.verdicts import VERDICTS, Claim, against_settings, in_words, scorecard
+from ppptu.study.reproduction import claims, paper
+from ppptu.study.reproduction.experiment import Experiment
+from ppptu.study.reproduction.verdicts import VERDICTS, Claim, against_settings, in_words, scorecard
 from ppptu.supplement.parameters import Run
 
 
@@ -59,8 +59,12 @@ def test_only_one_setting_that_gives_the_whole_row_excuses_a_miss():
     [
         ([10, 10], "experiment", ("Holds", "2 of 2 agree. Holds in experiments 1, 2.")),
         ([10, nan], "calibrated", ("Holds where tested, once calibrated", "Not tested in exp")),
-        ([10, 30], "experiment", ("Holds in part", "Fails in experiment 2. Ours is 30 where it")),
-        ([2, 30], "definitions", ("Does not hold", "Ours is 2 where it has 10.")),
+        ([10, 30], "experiment", ("Holds in part", "2. The largest miss is our 30 against the")),
+        (
+            [2, 30],
+            "definitions",
+            ("Does not hold", "The largest miss is our 2 against the paper's 10."),
+        ),
         ([10, 10], "something else", ("Not tested", "No row")),
     ],
 )

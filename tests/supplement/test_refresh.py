@@ -1,6 +1,6 @@
 import json
 
-from ppptu.supplement.refresh import refresh
+from tools.refresh import refresh
 
 
 def test_notebooks_are_saved_executed_and_clean(add_notebook, tmp_path, monkeypatch):

@@ -10,6 +10,7 @@ from ppptu.server.estimate import estimate_matched
 from ppptu.server.matching import match
 from ppptu.server.network import Network
 from ppptu.study.estimators import case_of, compare, distributions
+from ppptu.study.experiment import Experiment
 from ppptu.study.settings import load
 
 import ppptu
@@ -21,7 +22,6 @@ from ppptu.readers import read_traces
 from ppptu.server.algorithm1 import algorithm1
 from ppptu.server.distribution import Distribution
 from ppptu.study import own_data, summaries
-from ppptu.study.experiment import Experiment
 
 example = locations.project_dir() / "data/example"
 roads, route = example / "roads.geojson", example / "route.geojson"

@@ -1,0 +1,1 @@
+"""Road networks: their formats, directions, classes and speeds."""

@@ -1,0 +1,1 @@
+"""Any table, whatever it holds: its file, its columns, and their numbers, places and times."""

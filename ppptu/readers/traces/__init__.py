@@ -1,0 +1,1 @@
+"""True traces, and each kind of release that is made of them."""
