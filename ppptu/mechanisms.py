@@ -45,7 +45,7 @@ class Mechanism(ABC):
     Examples
     --------
     >>> import ppptu
-    >>> class Gaussian(ppptu.Mechanism):
+    >>> class Normal(ppptu.Mechanism):
     ...     def variance_m2(self, epsilon, n):
     ...         return 3 * (n / epsilon) ** 2
     ...
@@ -55,8 +55,8 @@ class Mechanism(ABC):
     ...
     ...     def log_likelihood(self, distance_m, epsilon, n):
     ...         return -(distance_m**2) / (2 * self.variance_m2(epsilon, n))
-    >>> Gaussian()
-    <Mechanism: gaussian>
+    >>> Normal()
+    <Mechanism: normal>
     """
 
     def __init_subclass__(cls) -> None:
