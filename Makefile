@@ -16,6 +16,8 @@ test: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	@# The tests start hundreds of processes, which may not be allowed to keep bytecode.
+	@$(BIN)/python -m compileall -q ppptu
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal $(ARGS)
 
 lab: $(READY)
