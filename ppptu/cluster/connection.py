@@ -45,28 +45,30 @@ def connect(scheduler: str | None, shared: Any) -> Iterator[Run]:
         ) from error
     name = _PLUGIN_PREFIX + client.id
     lost = (CancelledError, distributed.comm.CommClosedError)
-    with client:
-        try:
-            for orphan in client.run_on_scheduler(_orphans):
-                _unregister(client, orphan)
-            # If a worker dies just now, the scheduler still delivers the plugin to the others.
-            with suppress(OSError):
-                client.register_plugin(Shared(shared), name=name)
-            yield partial(_run_on_cluster, client, name)
-        except distributed.KilledWorker as error:
-            raise PpptuError(
-                f"One task took down several workers of {scheduler}. Give them more memory, and "
-                "see their logs."
-            ) from error
-        except Exception as error:
-            # Dask reports the loss in several ways, depending on what it was doing at the time.
-            if client.status == "running" and not isinstance(error, lost):
-                raise
-            raise PpptuError(
-                f"Lost the Dask scheduler at {scheduler}. Start it again, and repeat the command."
-            ) from error
-        finally:
-            _unregister(client, name)
+    try:
+        for orphan in client.run_on_scheduler(_orphans):
+            _unregister(client, orphan)
+        # If a worker dies just now, the scheduler still delivers the plugin to the others.
+        with suppress(OSError):
+            client.register_plugin(Shared(shared), name=name)
+        yield partial(_run_on_cluster, client, name)
+    except distributed.KilledWorker as error:
+        raise PpptuError(
+            f"One task took down several workers of {scheduler}. Give them more memory, and "
+            "see their logs."
+        ) from error
+    except Exception as error:
+        # Dask reports the loss in several ways, depending on what it was doing at the time.
+        if client.status == "running" and not isinstance(error, lost):
+            raise
+        raise PpptuError(
+            f"Lost the Dask scheduler at {scheduler}. Start it again, and repeat the command."
+        ) from error
+    finally:
+        _unregister(client, name)
+        # Closing can trip over a connection that is just timing out, which would hide the cause.
+        with suppress(OSError, RuntimeError):
+            client.close()
 
 
 def _orphans(dask_scheduler: Any) -> list[str]:
