@@ -12,7 +12,7 @@ import pandas as pd
 import shapely
 
 from ppptu._support import locations
-from ppptu._support.types import Ints
+from ppptu._support.arrays import Ints
 from ppptu.errors import InputError
 from ppptu.fixes import Traces
 from ppptu.roads import Network

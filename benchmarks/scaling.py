@@ -19,8 +19,8 @@ from benchmarks.report import label, table
 from benchmarks.workload import EPSILONS, Workload, noisy
 from ppptu import PrivacyWarning, predict, sanitize
 from ppptu._support import locations
+from ppptu._support.arrays import Floats, Ints
 from ppptu._support.threads import cores
-from ppptu._support.types import Floats, Ints
 from ppptu.fixes import Released
 from ppptu.matching.matcher import match
 from ppptu.matching.matches import Matches

@@ -13,7 +13,7 @@ import geopandas as gpd
 import pandas as pd
 
 from ppptu import readers, reports, speed_map
-from ppptu._support.types import Departure, Option
+from ppptu._support.read_options import Departure, Option
 from ppptu.errors import InputError
 from ppptu.fixes import FixSource
 from ppptu.mechanisms import is_function

@@ -15,7 +15,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ppptu._support.types import Bools, FilePath, Floats, Ints
+from ppptu._support.arrays import Bools, Floats, Ints
+from ppptu._support.read_options import FilePath
 from ppptu.mechanisms import PAPERS, DeclaredNoise, Mechanism, PlanarLaplace
 from ppptu.noise import Noise, describe
 

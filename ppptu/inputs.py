@@ -12,8 +12,8 @@ import pandas as pd
 import shapely
 
 from ppptu import readers
+from ppptu._support.arrays import Floats
 from ppptu._support.read_options import FixOptions
-from ppptu._support.types import Floats
 from ppptu.errors import InputError
 from ppptu.fixes import Released, Traces
 from ppptu.matching import OR_THE_ROADS, Matches, Route, match, place, projected

@@ -25,8 +25,8 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from ppptu._support.arrays import Floats, Ints
 from ppptu._support.randomness import Randomness
-from ppptu._support.types import Floats, Ints
 from ppptu.errors import InputError
 
 _DAY_S = 86_400
@@ -273,9 +273,8 @@ class HiddenClock(Mechanism):
 def _laplace(low: Floats, high: Floats, scale: float) -> Floats:
     """Return the Laplace distribution's mass between two values, exactly even in its far tails."""
     near, far = np.sort(np.abs([low, high]), axis=0) / max(scale, 1e-9)
-    return (
-        np.where(low * high < 0, 2 - np.exp(-near) - np.exp(-far), np.exp(-near) - np.exp(-far)) / 2
-    )
+    beyond_near, beyond_far = np.exp(-near) / 2, np.exp(-far) / 2
+    return np.where(low * high < 0, 1 - beyond_near - beyond_far, beyond_near - beyond_far)
 
 
 class DeclaredNoise(PlanarLaplace):

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ppptu._support.types import Floats, Ints
+from ppptu._support.arrays import Floats, Ints
 from ppptu.errors import InputError
 from ppptu.mechanisms import DeclaredNoise, Mechanism
 

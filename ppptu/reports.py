@@ -21,8 +21,8 @@ import pandas as pd
 import shapely
 from numpy.typing import NDArray
 
+from ppptu._support.arrays import Bools, Floats, Ints
 from ppptu._support.randomness import Randomness
-from ppptu._support.types import Bools, Floats, Ints
 from ppptu.errors import InputError
 from ppptu.fixes import Release
 

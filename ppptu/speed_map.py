@@ -14,7 +14,7 @@ import geopandas as gpd
 import numpy as np
 from numpy.typing import NDArray
 
-from ppptu._support.types import Floats, Ints
+from ppptu._support.arrays import Floats, Ints
 from ppptu.errors import InputError
 from ppptu.fixes import Release
 

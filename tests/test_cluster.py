@@ -21,13 +21,14 @@ import shapely
 
 from ppptu import predict
 from ppptu._support import cache, digests
-from ppptu.cluster import connection, jobs, match_partitions, partitions, trips_on_route
+from ppptu.cluster import connection, jobs, match_partitions, trips_on_route
 from ppptu.datasets import simulate
 from ppptu.device import perturb, thin
 from ppptu.errors import InputError, MissingExtraError, PpptuError
 from ppptu.matching.matcher import match
 from ppptu.matching.route import Route
 from ppptu.readers import read_released
+from ppptu.readers.traces import parts as partitions
 from ppptu.roads.network import Network
 from ppptu.server.algorithm1 import algorithm1
 from ppptu.study.sweep import sweep
@@ -70,7 +71,7 @@ def fixes(route):
 @pytest.fixture(autouse=True)
 def small_partitions(monkeypatch):
     monkeypatch.setattr(partitions, "_PARTITION_FIXES", 60)
-    monkeypatch.setattr(partitions, "_PARTITIONS_PER_RUN", 4)
+    monkeypatch.setattr(partitions, "_RUN_FIXES", 240)
 
 
 def write_parts(table, folder, parts, **options):

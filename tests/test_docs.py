@@ -62,7 +62,7 @@ def test_no_other_command_is_listed():
 )
 def test_each_flag_stands_beside_its_keyword(options, headings):
     documented = dict(zip(listed(*headings), listed(*headings, column=2), strict=True))
-    assert documented == {option.metadata["flag"]: option.name for option in fields(options)}
+    assert documented == {options.flag(option.name): option.name for option in fields(options)}
 
 
 def test_the_public_names_are_listed():

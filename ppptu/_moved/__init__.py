@@ -11,7 +11,7 @@ from typing import Any
 # "module:name" is a name that was changed too.
 MOVED = {
     "datasets.locations": ("datasets", "_support.locations"),
-    "evaluation.accuracy": ("_moved.retired", "evaluation", "server.baselines"),
+    "evaluation.accuracy": ("_moved.retired", "evaluation", "server.algorithm1"),
     "publish": (),
     "publish.charts": ("plots",),
     "publish.kinds": ("supplement",),
@@ -26,7 +26,7 @@ MOVED = {
     "server.network": ("roads",),
     "server.route": ("matching",),
     "study.estimators": ("_moved.retired", "study.intervals"),
-    "study.mornings": ("datasets.mornings",),
+    "study.mornings": ("datasets.taxis",),
     "study.mornings:mornings": ("datasets:taxi_mornings",),
     "study.own_data": ("_moved.retired",),
     "study.own_data:load": ("study:load_own",),

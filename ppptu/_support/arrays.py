@@ -1,10 +1,12 @@
-"""Helpers for flat arrays that hold many groups."""
+"""Names for the kinds of array, and helpers for flat arrays that hold many groups."""
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
-from ppptu._support.compiling import compiled
-from ppptu._support.types import Floats, Ints
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
 
 
 def starts_of(counts: Ints) -> Ints:
@@ -27,15 +29,3 @@ def indicators(group: Ints) -> sparse.csr_array:
     """Return a matrix with a 1 in each member's row, under its group. The group -1 has none."""
     member, shape = np.flatnonzero(group >= 0), (len(group), group.max(initial=-1) + 1)
     return sparse.csr_array((np.ones(len(member)), (member, group[member])), shape)
-
-
-@compiled
-def grown(array: np.ndarray, rows: int) -> np.ndarray:
-    """Return `array` if it has `rows` rows, and else a copy with room to spare."""
-    if rows <= len(array):
-        return array
-    larger = np.empty((2 * rows, *array.shape[1:]), array.dtype)
-    source, target = array.reshape(-1), larger.reshape(-1)
-    for i in range(len(source)):
-        target[i] = source[i]
-    return larger

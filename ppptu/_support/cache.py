@@ -16,11 +16,12 @@ import stat
 import sys
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
-from functools import partial
+from functools import partial, wraps
 from importlib.metadata import version
 from numbers import Integral, Real
 from pathlib import Path
 from typing import Any, TypeVar
+from weakref import WeakKeyDictionary
 
 from ppptu._support import digests
 from ppptu._support.files import atomic
@@ -37,6 +38,19 @@ _DIGEST_BYTES = hashlib.sha256().digest_size
 
 class _ForeignCodeError(Exception):
     """A result would depend on code that is not the package's."""
+
+
+def once_for_each(function: Callable[..., Value]) -> Callable[..., Value]:
+    """Keep a function's results in memory, for as long as its first argument lives."""
+    kept: WeakKeyDictionary[Any, dict[tuple[Any, ...], Value]] = WeakKeyDictionary()
+
+    @wraps(function)
+    def remembering(owner: Any, *others: Any) -> Value:
+        if others not in (results := kept.setdefault(owner, {})):
+            results[others] = function(owner, *others)
+        return results[others]
+
+    return remembering
 
 
 def folder() -> Path:
@@ -85,10 +99,10 @@ def entry(name: str, key: Any, *, code: tuple[str, ...] = ("",)) -> Path | None:
     return path
 
 
-def read(path: Path) -> Any:
+def read(path: Path | None) -> Any:
     """Return an entry's value. Raise KeyError if it is absent or damaged."""
     with suppress(OSError):
-        content = memoryview(path.read_bytes())
+        content = memoryview(path.read_bytes() if path else b"")
         if hashlib.sha256(content[_DIGEST_BYTES:]).digest() == content[:_DIGEST_BYTES]:
             return pickle.loads(content[_DIGEST_BYTES:])
     raise KeyError(path)

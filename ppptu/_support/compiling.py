@@ -94,3 +94,15 @@ def _digest(module: str) -> str:
         elif isinstance(value, int | float | np.dtype) or hasattr(value, "_fields"):
             parts.append(repr(getattr(value, "_fields", value)))
     return hashlib.sha256("".join(parts).encode()).hexdigest()[:8]
+
+
+@compiled
+def grown(array: np.ndarray, rows: int) -> np.ndarray:
+    """Return `array` if it has `rows` rows, and else a copy with room to spare."""
+    if rows <= len(array):
+        return array
+    larger = np.empty((2 * rows, *array.shape[1:]), array.dtype)
+    source, target = array.reshape(-1), larger.reshape(-1)
+    for i in range(len(source)):
+        target[i] = source[i]
+    return larger

@@ -5,7 +5,7 @@ import os
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ppptu._support.types import Floats
+from ppptu._support.arrays import Floats
 
 Size = int | tuple[int, ...] | None
 _TAIL = 2.0**-10

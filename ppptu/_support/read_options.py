@@ -1,32 +1,57 @@
 """The options for reading files, declared once for the functions and the command line.
 
-Each field is a keyword of the reader and a flag. Its metadata holds `flag` and, under `argparse`,
-the keywords for `ArgumentParser.add_argument`. Only the standard library is imported here.
+Each field is a keyword of the reader, and gives a flag. Its metadata holds the keywords for
+`ArgumentParser.add_argument`. Only the standard library is imported here.
 """
 
 import codecs
+import datetime as dt
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from numbers import Real
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 from zoneinfo import ZoneInfo
 
 from ppptu.errors import InputError
+
+FilePath = str | os.PathLike[str]
+# The value of a keyword for reading a file. None is its default.
+Option = str | float | bool | None
+Departure = str | dt.datetime | None
 
 GAP_S = 600.0
 _TIME_FORMATS = ("dmy", "mdy", "s", "ms", "us", "ns", "excel")
 
 
-def _option(flag: str, help: str, default: Any = None, **argparse: Any) -> Any:
-    return field(default=default, metadata={"flag": flag, "argparse": {"help": help, **argparse}})
+def _option(help: str, default: Any = None, **argparse: Any) -> Any:
+    return field(default=default, metadata={"help": help, **argparse})
 
 
-def _column(flag: str, holds: str) -> Any:
-    return _option(flag, f"the column that holds {holds}", metavar="NAME")
+def _column(holds: str) -> Any:
+    return _option(f"the column that holds {holds}", metavar="NAME")
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Options:
+class Options:
+    """How to read any table. Each reader's flags start with its own `PREFIX`."""
+
+    PREFIX: ClassVar[str] = "--"
+
+    crs: str | None = _option(
+        "the CRS if none is stated, such as EPSG:32610; 'plane' for metres with no place on Earth"
+    )
+    swap_xy: bool = _option("exchange latitude and longitude", False, action="store_true")
+    geometry_column: str | None = _column("the geometry, as WKT or WKB")
+    layer: str | None = _option("the layer, among several", metavar="NAME")
+    encoding: str | None = _option("the text encoding, such as cp1251")
+    decimal: str | None = _option("the decimal mark", choices=(".", ","))
+
+    @classmethod
+    def flag(cls, name: str) -> str:
+        """Return a keyword's flag."""
+        return ("--" if name == "oneway_column" else cls.PREFIX) + name.replace("_", "-")
+
     @classmethod
     def of(cls, keywords: Mapping[str, Any]) -> Self:
         """Check a reader's keywords. None stands for the default."""
@@ -35,8 +60,8 @@ class _Options:
         for name, value in given.items():
             if name not in known:
                 raise InputError(f"There is no option {name!r}. Use one of: {', '.join(known)}.")
-            if need := _unmet(name, value, known[name]["argparse"]):
-                raise InputError(f"{known[name]['flag']} cannot be {value!r}. Give {need}.")
+            if need := _unmet(name, value, known[name]):
+                raise InputError(f"{cls.flag(name)} cannot be {value!r}. Give {need}.")
         return cls(**given)
 
     def check_unused(self, what: str, *, only: tuple[str, ...] | None = None) -> None:
@@ -44,7 +69,7 @@ class _Options:
         for option in fields(self):
             named = option.name != "timezone" if only is None else option.name in only
             if named and getattr(self, option.name) != option.default:
-                flag = option.metadata["flag"]
+                flag = self.flag(option.name)
                 raise InputError(f"{option.name} ({flag}) has no effect on {what}. Leave it out.")
 
 
@@ -73,57 +98,35 @@ def _unmet(name: str, value: Any, argparse: Mapping[str, Any]) -> str | None:
 
 
 @dataclass(frozen=True, kw_only=True)
-class FixOptions(_Options):
+class FixOptions(Options):
     """How to read a table of fixes: the keywords of `read_released`."""
 
-    trip_column: str | None = _column("--trip-column", "the trip's id; join several as A+B")
-    time_column: str | None = _column("--time-column", "the time; join several as DATE+TIME")
-    x_column: str | None = _column("--x-column", "longitude, easting or x")
-    y_column: str | None = _column("--y-column", "latitude, northing or y")
-    geometry_column: str | None = _column("--geometry-column", "points as WKT or WKB")
-    crs: str | None = _option(
-        "--crs", "the fixes' CRS, such as EPSG:32610, or 'plane' for metres with no place on Earth"
-    )
-    swap_xy: bool = _option(
-        "--swap-xy", "exchange the fixes' latitude and longitude", False, action="store_true"
-    )
+    trip_column: str | None = _column("the trip's id; join several as A+B")
+    time_column: str | None = _column("the time; join several as DATE+TIME")
+    x_column: str | None = _column("longitude, easting or x")
+    y_column: str | None = _column("latitude, northing or y")
     time_format: str | None = _option(
-        "--time-format",
-        "a strptime pattern; 'dmy' or 'mdy' for the order of a date; "
-        "or s, ms, us, ns or excel for numbers",
-        metavar="FORMAT",
+        "a strptime pattern; dmy or mdy for a date's order; or s, ms, us, ns or excel for numbers"
     )
     timezone: str | None = _option(
-        "--timezone",
-        "the zone of times with no offset, such as Europe/Paris (default: UTC)",
-        metavar="ZONE",
+        "the zone of times with no offset, such as Europe/Paris (default: UTC)", metavar="ZONE"
     )
-    encoding: str | None = _option("--encoding", "the text encoding, such as cp1251")
-    decimal: str | None = _option("--decimal", "the decimal mark", choices=(".", ","))
-    layer: str | None = _option("--layer", "the layer of fixes, among several", metavar="NAME")
 
 
 @dataclass(frozen=True, kw_only=True)
 class TraceOptions(FixOptions):
     """How to read true traces and cut them into trips: the keywords of `read_traces`."""
 
-    person_column: str | None = _column("--person-column", "the person's or vehicle's id")
-    epsilon_column: str | None = _column("--epsilon-column", "each trip's own ε, per metre")
-    occupancy_column: str | None = _column("--occupancy-column", "whether a taxi is occupied")
+    person_column: str | None = _column("the person's or vehicle's id")
+    epsilon_column: str | None = _column("each trip's own ε, per metre")
+    occupancy_column: str | None = _column("whether a taxi is occupied")
     split: str | None = _option(
-        "--split",
         "cut logs into trips (default: occupancy for the taxi format, else none)",
         choices=("none", "gap", "stop", "occupancy"),
     )
-    gap_s: float | None = _option(
-        "--gap-s", "cut at gaps longer than this (default with any --split: 600)", type=float
-    )
-    stop_s: float = _option(
-        "--stop-s", "a stop lasts at least this long (default: 300)", 300.0, type=float
-    )
-    stop_diameter_m: float = _option(
-        "--stop-diameter-m", "a stop stays within this diameter (default: 100)", 100.0, type=float
-    )
+    gap_s: float | None = _option("cut at longer gaps (default with any --split: 600)", type=float)
+    stop_s: float = _option("a stop lasts at least this long (default: 300)", 300.0, type=float)
+    stop_diameter_m: float = _option("a stop stays within this (default: 100)", 100.0, type=float)
 
     def __post_init__(self) -> None:
         if self.split != "stop":
@@ -131,45 +134,22 @@ class TraceOptions(FixOptions):
 
 
 @dataclass(frozen=True, kw_only=True)
-class RoadOptions(_Options):
+class RoadOptions(Options):
     """How to read a road network: the keywords of `read_roads`."""
 
-    crs: str | None = _option(
-        "--roads-crs", "the roads' CRS if the file lacks one, or 'plane'", metavar="CRS"
-    )
-    layer: str | None = _option(
-        "--roads-layer", "the layer of roads, among several", metavar="NAME"
-    )
-    oneway_column: str | None = _column("--oneway-column", "each road's direction of travel")
-    geometry_column: str | None = _column("--roads-geometry-column", "lines as WKT or WKB")
-    without: str | None = _option(
-        "--roads-without", "leave out the lines that have these values", metavar="COLUMN=A,B"
-    )
-    swap_xy: bool = _option(
-        "--roads-swap-xy", "exchange the roads' latitude and longitude", False, action="store_true"
-    )
-    encoding: str | None = _option("--roads-encoding", "the roads' text encoding", metavar="NAME")
-    decimal: str | None = _option("--roads-decimal", "the roads' decimal mark", choices=(".", ","))
+    PREFIX = "--roads-"
+
+    oneway_column: str | None = _column("each road's direction of travel")
+    without: str | None = _option("leave out the lines with these values", metavar="COLUMN=A,B")
 
 
 @dataclass(frozen=True, kw_only=True)
-class RouteOptions(_Options):
+class RouteOptions(Options):
     """How to read a route: the keywords of `read_route`."""
 
-    crs: str | None = _option(
-        "--route-crs", "the route's CRS if it states none, or 'plane'", metavar="CRS"
-    )
-    swap_xy: bool = _option(
-        "--route-swap-xy", "exchange the route's latitude and longitude", False, action="store_true"
-    )
-    layer: str | None = _option(
-        "--route-layer", "the route's id, or its layer, among several", metavar="NAME"
-    )
-    geometry_column: str | None = _column("--route-geometry-column", "the route as WKT or WKB")
-    id_column: str | None = _column("--route-id-column", "the route's id")
-    time_column: str | None = _column("--route-time-column", "the departure; or DATE+TIME")
-    time_format: str | None = _option(
-        "--route-time-format", "the departures' spelling, as for --time-format", metavar="FORMAT"
-    )
-    encoding: str | None = _option("--route-encoding", "the route's text encoding", metavar="NAME")
-    decimal: str | None = _option("--route-decimal", "the route's decimal mark", choices=(".", ","))
+    PREFIX = "--route-"
+
+    layer: str | None = _option("the route's id, or its layer, among several", metavar="NAME")
+    id_column: str | None = _column("the route's id")
+    time_column: str | None = _column("the departure; or DATE+TIME")
+    time_format: str | None = _option("the departures' spelling, as for --time-format")

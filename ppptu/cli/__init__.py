@@ -1,7 +1,7 @@
-"""The command line. `parser` declares it, `commands` does the work, and `main` reports failures.
+"""The command line. `parser` declares it, and `main` runs it and reports failures.
 
-`results` and `report` write the folder of `ppptu estimate`. Nothing but the standard library is
-imported until a command runs.
+`sanitizing`, `answering` and `fetch` do the work. `results` and `report` write the folder of
+`ppptu estimate`. Nothing but the standard library is imported until a command runs.
 """
 
 import gc
@@ -9,8 +9,10 @@ import io
 import os
 import sys
 import warnings
+from argparse import Namespace
 from collections.abc import Sequence
 
+from ppptu._support.locations import data_dir
 from ppptu.cli.parser import parse
 from ppptu.errors import PpptuError, PrivacyWarning
 
@@ -29,10 +31,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: _say(f"warning: {message}")
             warnings.simplefilter("always", PrivacyWarning)
-            from ppptu.cli import commands
 
             os.environ["PPPTU_USE_CACHE"] = "command"
-            getattr(commands, args.command)(args)
+            _run(args)
         sys.stdout.flush()
     except PpptuError as error:
         _say(f"error: {error}")
@@ -54,6 +55,35 @@ def main(argv: Sequence[str] | None = None) -> int:
         gc.set_threshold(*usual)
         os.environ["PPPTU_USE_CACHE"] = used_cache
     return 2
+
+
+def _run(args: Namespace) -> None:
+    """Import only what the command needs, to start quickly."""
+    if args.command == "fetch":
+        from ppptu.cli.fetch import fetch
+
+        fetch(args.datasets, data_dir(args.data))
+    elif args.command == "reproduce":
+        from ppptu.supplement import reproduce
+
+        index = reproduce(
+            args.notebooks,
+            data_dir=args.data,
+            out_dir=args.out,
+            quick=args.quick,
+            params_dir=args.params,
+            overrides=dict(args.parameter),
+            scheduler=args.scheduler,
+        )
+        print(f"Open {index}")
+    elif args.command == "sanitize":
+        from ppptu.cli.sanitizing import sanitize
+
+        sanitize(args)
+    else:
+        from ppptu.cli import answering
+
+        getattr(answering, args.command)(args)
 
 
 def _interrupted(error: BaseException | None) -> bool:

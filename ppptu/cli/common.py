@@ -4,13 +4,12 @@ import os
 from argparse import Namespace
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ppptu._support.files import protect_inputs
 from ppptu.errors import InputError
-
-if TYPE_CHECKING:
-    from ppptu.roads import Network
+from ppptu.readers import read_network
+from ppptu.roads import Network
 
 
 def options_of(args: Namespace, reader: str) -> dict[str, Any]:
@@ -19,9 +18,7 @@ def options_of(args: Namespace, reader: str) -> dict[str, Any]:
     return {key: value for (group, _, key), value in named if key and group == reader}
 
 
-def load_network(args: Namespace) -> tuple["Network", dict[str, int]]:
-    from ppptu.readers import read_network
-
+def load_network(args: Namespace) -> tuple[Network, dict[str, int]]:
     return read_network(args.roads, **options_of(args, "roads"))
 
 

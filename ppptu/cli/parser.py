@@ -6,10 +6,11 @@ import os
 import re
 from collections.abc import Sequence
 from dataclasses import fields
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any, NoReturn
 
-from ppptu._support.read_options import FixOptions, RoadOptions, RouteOptions, TraceOptions
+from ppptu._support.read_options import FixOptions, Options, RoadOptions, RouteOptions, TraceOptions
 from ppptu.errors import InputError
 
 
@@ -31,24 +32,15 @@ class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message}. See `{self.prog} --help`.")
 
-    def reader_flags(self, title: str, name: str, options: Any) -> None:
+    def reader_flags(self, title: str, name: str, options: type[Options]) -> None:
         """Add a reader's options. They arrive as `name.keyword`, and as None unless given."""
         group = self.add_argument_group(title)
         for option in fields(options):
-            keywords = dict(option.metadata["argparse"])
-            keywords["help"] = keywords["help"].replace("%", "%%")
+            keywords = dict(option.metadata)
             if not {"choices", "action"} & keywords.keys():
                 keywords.setdefault("metavar", option.name.rpartition("_")[2].upper())
-            flag = option.metadata["flag"]
+            flag = options.flag(option.name)
             group.add_argument(flag, dest=f"{name}.{option.name}", default=None, **keywords)
-
-
-class _Version(argparse.Action):
-    def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
-        from importlib.metadata import version
-
-        print(f"ppptu {version('ppptu')}")
-        parser.exit()
 
 
 def _number(text: str, below: float, need: str) -> float:
@@ -76,9 +68,9 @@ def _path(text: str) -> Path:
 
 
 def parser() -> argparse.ArgumentParser:
-    """Return the parser. Each command is the function of that name in `ppptu.cli.commands`."""
+    """Return the parser."""
     top = _Parser(prog="ppptu", description="Travel times from GPS traces, with location privacy.")
-    top.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+    top.add_argument("--version", action="version", version=f"ppptu {version('ppptu')}")
     commands = top.add_subparsers(dest="command", metavar="COMMAND", required=True)
     for name, declare, summary in (
         ("sanitize", _sanitize, "thin true traces and add noise, so that they can be shared"),
@@ -136,12 +128,10 @@ def _sanitize(command: _Parser) -> None:
 
 
 def _estimate(command: _Parser) -> None:
-    command.usage = "%(prog)s FIXES --roads ROADS --route ROUTE --out DIR [options]"
+    _fixes_and_roads(command, "--route ROUTE ", "DIR", "the folder for the results")
     add = command.add_argument
-    _fixes_and_roads(command)
     shape = "a file with a line or points, or 'LON,LAT;LON,LAT;...'"
     add("--route", type=str.lstrip, required=True, help=shape)
-    add("--out", type=_path, required=True, metavar="DIR", help="the folder for the results")
     add(
         "--method",
         choices=("recommended", "paper"),
@@ -161,25 +151,18 @@ def _estimate(command: _Parser) -> None:
     add(
         "--by", choices=("hour", "weekday"), help="also answer for each, by the clock of --timezone"
     )
-    _scheduler(command)
     command.reader_flags("reading the route", "route", RouteOptions)
 
 
 def _predict(command: _Parser) -> None:
-    command.usage = "%(prog)s FIXES --roads ROADS --routes FILE --out FILE.csv [options]"
-    _fixes_and_roads(command)
+    _fixes_and_roads(command, "--routes FILE ", "FILE.csv", "the table of predictions")
     layer = "a layer with a line on each row, and optionally route_id and depart (ISO 8601)"
     command.add_argument("--routes", required=True, metavar="FILE", help=layer)
-    command.add_argument("--out", type=_path, required=True, metavar="FILE", help="a .csv file")
-    _scheduler(command)
     command.reader_flags("reading the routes", "route", RouteOptions)
 
 
 def _match(command: _Parser) -> None:
-    command.usage = "%(prog)s FIXES --roads ROADS --out FILE [options]"
-    _fixes_and_roads(command)
-    command.add_argument("--out", type=_path, required=True, metavar="FILE", help="a .parquet file")
-    _scheduler(command)
+    _fixes_and_roads(command, "", "FILE", "a .parquet file")
 
 
 def _reproduce(command: _Parser) -> None:
@@ -214,9 +197,12 @@ def _fetch(command: _Parser) -> None:
     _data(command)
 
 
-def _fixes_and_roads(command: _Parser) -> None:
+def _fixes_and_roads(command: _Parser, question: str, out: str, holding: str) -> None:
+    command.usage = f"%(prog)s FIXES --roads ROADS {question}--out {out} [options]"
     command.add_argument("fixes", metavar="FIXES", help="what `sanitize` wrote: a file or a folder")
     command.add_argument("--roads", required=True, help="a road network: a file or a folder")
+    command.add_argument("--out", type=_path, required=True, metavar=out, help=holding)
+    _scheduler(command)
     command.reader_flags("reading the fixes", "fixes", FixOptions)
     command.reader_flags("reading the roads", "roads", RoadOptions)
 

@@ -2,6 +2,6 @@
 
 from ppptu.cluster.connection import connect
 from ppptu.cluster.jobs import Survey, match_partitions, trips_on_route
-from ppptu.cluster.partitions import is_partitioned
+from ppptu.readers import is_partitioned
 
 __all__ = ["Survey", "is_partitioned", "match_partitions", "trips_on_route"]

@@ -4,7 +4,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from functools import partial
 from typing import Any
 
@@ -65,10 +65,9 @@ def connect(scheduler: str | None, shared: Any) -> Iterator[Run]:
             f"Lost the Dask scheduler at {scheduler}. Start it again, and repeat the command."
         ) from error
     finally:
-        _unregister(client, name)
         # Closing can trip over a connection that is just timing out, which would hide the cause.
-        with suppress(OSError, RuntimeError):
-            client.close()
+        with suppress(OSError, RuntimeError), closing(client):
+            _unregister(client, name)
 
 
 def _orphans(dask_scheduler: Any) -> list[str]:

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import os
+import tempfile
 from collections import Counter, deque
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from pathlib import Path
@@ -16,17 +17,17 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from ppptu._support.arrays import starts_of
-from ppptu._support.files import atomic, protect_inputs
-from ppptu._support.types import Option
+from ppptu._support.files import atomic, needing_scratch_space, protect_inputs
+from ppptu._support.read_options import Option
 from ppptu.cluster.connection import connect
-from ppptu.cluster.partitions import Partition, data_files, partitions
-from ppptu.cluster.spill import spilled
 from ppptu.errors import InputError
 from ppptu.fixes import Released
-from ppptu.matching import Matches, Route, match, tracks_of
-from ppptu.readers import NUMBERS, check_losses, to_arrow
+from ppptu.matching import Matches, Route, Tracks, match, tracks_of
+from ppptu.readers import NUMBERS, Partition, check_losses, data_files, released_in_parts, to_arrow
 from ppptu.roads import Network
 from ppptu.server import Part, TravelModel, fit, nearness_of
+
+_ALIGNMENT = 8
 
 
 def match_partitions(
@@ -70,7 +71,7 @@ def match_partitions(
     totals = {"trips": 0, "fixes": 0, "matched": 0}
     with atomic(out) as unfinished, ExitStack() as stack:
         run = stack.enter_context(connect(scheduler, network))
-        parts = stack.enter_context(closing(partitions(source, files, options, dropped)))
+        parts = stack.enter_context(closing(released_in_parts(source, files, options, dropped)))
         writer = None
         for table, n_trips, repeats in run(_match_partition, parts):
             writer = writer or stack.enter_context(pq.ParquetWriter(unfinished, table.schema))
@@ -156,7 +157,9 @@ class Survey:
         """Yield each partition's trips, as matched."""
         with (
             connect(self._scheduler, self._route or self._network) as run,
-            closing(partitions(self._source, self._files, self._options, self.dropped)) as parts,
+            closing(
+                released_in_parts(self._source, self._files, self._options, self.dropped)
+            ) as parts,
         ):
             for part, kept, nearness in run(_survey_partition, map(self._sampled, parts)):
                 self.nearness.update(nearness)
@@ -225,3 +228,25 @@ def _survey_partition(
         dropped["in a trip that misses the route"] = int(released.counts[~touches].sum())
     kept = replace(released.take_trips(touches), dropped=dropped)
     return Part(tracks_of(matches), released.trip_ids), kept, nearness_of(matches)
+
+
+def spilled(parts: Iterable[Part]) -> list[Part]:
+    """Write each part's tracks to a temporary file, which lasts as long as the result does."""
+    places = []
+    with tempfile.TemporaryFile(prefix="ppptu-tracks-") as file:
+        for tracks, trip_ids in parts:
+            with needing_scratch_space():
+                layout = []
+                for array in tracks:
+                    layout.append((array.shape, array.dtype, file.tell()))
+                    file.write(array.tobytes() + bytes(-array.nbytes % _ALIGNMENT))
+                file.flush()
+            places.append((layout, trip_ids))
+        memory = np.memmap(file, mode="r+")
+    return [
+        Part(
+            Tracks(*(np.ndarray(shape, kind, memory, offset) for shape, kind, offset in layout)),
+            trip_ids,
+        )
+        for layout, trip_ids in places
+    ]

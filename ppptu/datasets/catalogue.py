@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from ppptu._support import cache, locations
-from ppptu.datasets import mornings, real_routes
+from ppptu.datasets import real_routes, taxis
 from ppptu.datasets.creteil import creteil
 from ppptu.datasets.scenario import Scenario
 from ppptu.datasets.synthetic import parallel_roads
@@ -20,7 +20,7 @@ _LOADERS: dict[str, tuple[Callable[..., Scenario], str | None]] = {
     "01_one_road": (partial(parallel_roads, seed=1), None),
     "02_three_roads": (partial(parallel_roads, roads=3, connect_every_m=400, seed=1), None),
     "03_creteil": (partial(creteil, seed=1), "creteil"),
-    "04_taxis": (mornings.taxi_hour, "taxis"),
+    "04_taxis": (taxis.taxi_hour, "taxis"),
     "freeway": (real_routes.freeway, "sf-dense"),
     "city_street": (real_routes.city_street, "sf-dense"),
     "chicago": (real_routes.chicago, "chicago"),

@@ -8,10 +8,9 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from ppptu._support import cache, locations
-from ppptu._support.arrays import starts_of
-from ppptu._support.types import Ints
-from ppptu.datasets import mornings
+from ppptu._support import locations
+from ppptu._support.arrays import Ints, starts_of
+from ppptu.datasets import taxis
 from ppptu.errors import InputError
 from ppptu.fixes import Traces
 from ppptu.readers import read_roads, read_traces
@@ -85,13 +84,8 @@ def load_city(name: CityName, half: Half = "test", *, data_dir: Path | str | Non
         mine = day_of(traces, zone) % 2 == (half == "test")
         return City(traces.take_trips(mine), roads, zone, source)
     locations.require_files(folder, locations.TAXI_ARCHIVE, *locations.SF_DENSE)
-    fares, zone, path = (
-        mornings.all_fares(folder),
-        "America/Los_Angeles",
-        folder / locations.SF_DENSE[0],
-    )
-    day = day_of(fares, zone)
-    roads = cache.cached("roads", path, lambda: read_roads(path), code=cache.LOADING)
+    fares, zone = taxis.all_fares(folder), taxis.PACIFIC.key
+    day, roads = day_of(fares, zone), taxis.roads_in(folder / locations.SF_DENSE[0])
     mine = (day > day.max() / 2) == (half == "test")
     return City(fares.take_trips(mine), roads, zone, "San Francisco taxi fares")
 

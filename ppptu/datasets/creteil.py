@@ -165,9 +165,8 @@ def _route(roads: gpd.GeoDataFrame, path: Path) -> shapely.LineString:
 def _in_rectangle(traces: Traces, route: shapely.LineString, within: str) -> Traces:
     """Apply a reading of "within the rectangle bounded by A and B"."""
     xy, ends = np.column_stack([traces.x, traces.y]), shapely.get_coordinates(route.boundary)
-    inside = ((ends.min(axis=0) - _MARGIN_M <= xy) & (xy <= ends.max(axis=0) + _MARGIN_M)).all(
-        axis=1
-    )
+    low_m, high_m = ends.min(axis=0) - _MARGIN_M, ends.max(axis=0) + _MARGIN_M
+    inside = ((low_m <= xy) & (xy <= high_m)).all(axis=1)
     row, trip = np.arange(len(traces)), traces.trip_index
     enters = np.minimum.reduceat(np.where(inside, row, len(traces)), traces.starts[:-1])[trip]
     leaves = np.maximum.reduceat(np.where(inside, row, -1), traces.starts[:-1])[trip]

@@ -12,7 +12,7 @@ import shapely
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from ppptu._support.types import Floats
+from ppptu._support.arrays import Floats
 from ppptu.datasets.scenario import Scenario
 from ppptu.fixes import Traces
 

@@ -4,8 +4,8 @@ from collections.abc import Callable
 from pathlib import Path
 
 from ppptu._support import locations
-from ppptu.datasets.mornings import taxi_mornings
 from ppptu.datasets.scenario import Scenario
+from ppptu.datasets.taxis import taxi_mornings
 from ppptu.fixes import Traces
 from ppptu.readers import read_roads, read_route, read_traces
 

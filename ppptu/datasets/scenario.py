@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import geopandas as gpd
 
-from ppptu._support.types import Floats
+from ppptu._support.arrays import Floats
 from ppptu.fixes import Traces
 
 

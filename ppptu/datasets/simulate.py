@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import spatial
 
-from ppptu._support.arrays import expand, starts_of, total_by
-from ppptu._support.types import Floats, Ints
+from ppptu._support.arrays import Floats, Ints, expand, starts_of, total_by
 from ppptu.errors import InputError
 from ppptu.fixes import Traces
 from ppptu.matching import Route

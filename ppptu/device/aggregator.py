@@ -8,17 +8,20 @@ into (ε, δ).
 """
 
 import math
+import pickle
+import tempfile
 import warnings
 from collections import Counter
 from collections.abc import Iterable
+from contextlib import closing
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
-from ppptu._support.shelf import Shelf
+from ppptu._support.arrays import Ints
+from ppptu._support.files import needing_scratch_space
 from ppptu._support.threads import map_in_threads
-from ppptu._support.types import Ints
 from ppptu.device import contributions
 from ppptu.device.sanitizer import generator, validated
 from ppptu.errors import PpptuError, PrivacyWarning
@@ -28,6 +31,7 @@ from ppptu.server import ROUNDS, fit_map, local_time
 from ppptu.speed_map import BOUND, GAIN, Query, SpeedMap, Sums, Terms
 
 _DRAWS_PER_TASK = 2000
+_MEMORY_BYTES = 2**27
 
 
 def publish(
@@ -41,7 +45,7 @@ def publish(
     if terms.central_epsilon == math.inf:
         message = "central_epsilon is inf: the map has no noise, and may give single trips away."
         warnings.warn(message, PrivacyWarning, stacklevel=2)
-    with Aggregator(parts, network, terms, generator(seed)) as aggregator:
+    with closing(Aggregator(parts, network, terms, generator(seed))) as aggregator:
         counts = aggregator.counts
         # Only a warning, as whether a map appears must not depend on the trips.
         if counts["used"] < counts["trips"] / 2:
@@ -53,7 +57,7 @@ def publish(
         return fit_map(network, terms, aggregator.ask), counts, aggregator.dropped
 
 
-class Aggregator(Shelf):
+class Aggregator:
     """Holds the devices' spans, and answers each of the `ROUNDS` once.
 
     OpenDP takes no seed. So for experiments, with an `rng`, NumPy draws noise of the same size.
@@ -66,7 +70,9 @@ class Aggregator(Shelf):
         terms: Terms,
         rng: np.random.Generator | None = None,
     ) -> None:
-        super().__init__()
+        # When large, the spans move to a private file that has no name.
+        self._spans, self._parts = tempfile.SpooledTemporaryFile(_MEMORY_BYTES), 0  # noqa: SIM115
+        self.close = self._spans.close
         local_time(np.zeros(1), terms.timezone)  # A bad zone should not wait for the matching.
         self.noise_sd = noise_sds(terms.central_epsilon, terms.delta)
         self._rng, self._unspent = rng, set(ROUNDS)
@@ -77,14 +83,18 @@ class Aggregator(Shelf):
                     "The trips' own budgets are per metre, so a speed map does not apply them."
                 )
                 warnings.warn(message, PrivacyWarning, stacklevel=3)
-            self.add(0, own := contributions.driven(traces, network, terms))
+            own, self._parts = contributions.driven(traces, network, terms), self._parts + 1
+            with needing_scratch_space():
+                pickle.dump(own, self._spans, pickle.HIGHEST_PROTOCOL)
             rows = len(traces) + sum(traces.dropped.values())
             self.counts.update(rows=rows, trips=traces.n_trips, used=len(own.owner))
             self.dropped.update(traces.dropped)
 
     def total(self, query: Query) -> Ints:
         """Add up the vectors. Secure aggregation would do this without seeing any of them."""
-        return np.sum([contributions.vectors(own, query).sum(axis=0) for own in self.get(0)], 0)
+        self._spans.seek(0)
+        parts = (pickle.load(self._spans) for _ in range(self._parts))
+        return np.sum([contributions.vectors(own, query).sum(axis=0) for own in parts], 0)
 
     def noisy(self, name: str, total: Ints) -> np.ndarray:
         """Add the noise of the round `name`."""

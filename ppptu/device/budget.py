@@ -7,8 +7,8 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
+from ppptu._support.arrays import Bools, Floats
 from ppptu._support.randomness import Randomness
-from ppptu._support.types import Bools, Floats
 from ppptu.errors import InputError
 from ppptu.fixes import Traces
 from ppptu.mechanisms import Mechanism, as_mechanism

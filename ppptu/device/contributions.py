@@ -18,8 +18,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ppptu._support.arrays import indicators, total_by
-from ppptu._support.types import Floats, Ints
+from ppptu._support.arrays import Floats, Ints, indicators, total_by
 from ppptu.device.noise import perturb
 from ppptu.errors import InputError
 from ppptu.fixes import Traces

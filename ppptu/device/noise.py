@@ -8,8 +8,8 @@ from __future__ import annotations
 import numpy as np
 from pyproj import Geod
 
+from ppptu._support.arrays import Floats
 from ppptu._support.randomness import Randomness
-from ppptu._support.types import Floats
 from ppptu.device.budget import checked_epsilon, checked_trip_epsilon
 from ppptu.device.thinning import check_type, elapsed_s
 from ppptu.errors import InputError

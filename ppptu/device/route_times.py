@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ppptu._support.arrays import Floats
 from ppptu._support.randomness import Randomness
-from ppptu._support.types import Floats
 from ppptu.device.noise import perturb
 from ppptu.device.sanitizer import capped, generator, random_ids, validated
 from ppptu.errors import PrivacyWarning

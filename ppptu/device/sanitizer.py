@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from ppptu._support.arrays import Floats, Ints
 from ppptu._support.randomness import Randomness
-from ppptu._support.types import Floats, Ints
 from ppptu.device.budget import trip_budgets, within_cap
 from ppptu.device.noise import perturb
 from ppptu.device.thinning import Thinning, check_type, count_dropped, thin

@@ -7,8 +7,8 @@ from typing import Literal
 
 import numpy as np
 
+from ppptu._support.arrays import Floats
 from ppptu._support.randomness import Randomness
-from ppptu._support.types import Floats
 from ppptu.errors import InputError, check_count
 from ppptu.fixes import Traces
 from ppptu.mechanisms import Mechanism, as_mechanism

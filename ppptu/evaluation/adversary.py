@@ -5,8 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from ppptu._support.arrays import total_by
-from ppptu._support.types import Floats
+from ppptu._support.arrays import Floats, total_by
 from ppptu.evaluation.cpd import algorithm2, within_radius
 from ppptu.evaluation.reconstruction import reconstruct
 from ppptu.evaluation.rehearsal import rehearse

@@ -31,7 +31,7 @@ import pandas as pd
 from pyproj import Geod
 from scipy import ndimage
 
-from ppptu._support.types import Floats, Ints
+from ppptu._support.arrays import Floats, Ints
 from ppptu.device import checked_epsilon
 from ppptu.errors import InputError
 from ppptu.evaluation.rehearsal import AnyMechanism, release_of
@@ -153,14 +153,10 @@ class _Paths:
     """Released trips, as straight lines from fix to fix."""
 
     def __init__(self, released: Released, fix_m: Any) -> None:
-        self.released, self.fix_m, onward = (
-            released,
-            fix_m,
-            np.diff(released.trip_index, append=-1) == 0,
-        )
-        self._step_m, self._step_s = (
-            onward * np.diff(v, append=0) for v in (fix_m, released.time_s)
-        )
+        self.released, self.fix_m = released, fix_m
+        onward = np.diff(released.trip_index, append=-1) == 0
+        self._step_m = onward * np.diff(fix_m, append=0)
+        self._step_s = onward * np.diff(released.time_s, append=0)
         self._variance_m2, self._duration_s = _witnessed(released).variance_m2, released.durations_s
         first, axes_m = released.starts[:-1], np.array([fix_m.real, fix_m.imag])
         self._box_m = [each.reduceat(axes_m, first, axis=1) for each in (np.minimum, np.maximum)]

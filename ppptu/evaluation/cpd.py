@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import stats
 
-from ppptu._support.types import Bools, Floats, Ints
+from ppptu._support.arrays import Bools, Floats, Ints
 from ppptu.errors import InputError, check_count
 from ppptu.evaluation.usefulness import distances_m, location_delta, positive
 from ppptu.fixes import Fixes, FixSource

@@ -17,7 +17,7 @@ import numpy as np
 import pandas as pd
 from scipy import integrate, special
 
-from ppptu._support.types import Floats
+from ppptu._support.arrays import Floats
 from ppptu.device import perturb
 from ppptu.evaluation.usefulness import positive
 from ppptu.fixes import Traces

@@ -10,19 +10,18 @@ are three readings. A two-way road can be driven either way from any point on it
 
 import threading
 from functools import lru_cache
+from itertools import product
 
 import numpy as np
 import pandas as pd
 
-from ppptu._support.arrays import total_by
-from ppptu._support.compiling import compiled
-from ppptu._support.types import Floats, Ints
+from ppptu._support.arrays import Floats, Ints, total_by
 from ppptu.errors import InputError
 from ppptu.evaluation.rehearsal import rehearse
 from ppptu.fixes import FixSource
 from ppptu.inputs import with_truth
 from ppptu.matching import Matches
-from ppptu.roads import Labels, Links, Network, RoadSource, build_labels, cost_m
+from ppptu.roads import Network, RoadSource, build_labels, costs_m
 
 MEASURES = ("straight_m", "network_m", "directed_m")
 
@@ -45,32 +44,22 @@ class RoadDistances:
 
     def drive_m(self, link: Ints, offset_m: Floats, to_link: Ints, to_offset_m: Floats) -> Floats:
         """Return the shortest drive from each point to its partner; inf if there is none."""
-        ends = self._links, self._labels, self._twin
-        return _drives_m(*ends, link, offset_m.astype(float), to_link, to_offset_m.astype(float))
+        links, best_m = self._links, np.full(len(link), np.inf)
+        ways = list(product(self._ways(link, offset_m), self._ways(to_link, to_offset_m)))
+        for (a, a_m), (b, b_m) in ways:
+            best_m = np.where((a == b) & (b_m >= a_m - 1e-6), abs(b_m - a_m), best_m)
+        # Drives along one link came first, since they spare most of the searches.
+        for (a, a_m), (b, b_m) in ways:
+            ends_m = links.length_m[a] - a_m + b_m
+            near = np.flatnonzero(ends_m < best_m)
+            between_m = costs_m(self._labels, links.head[a[near]], links.tail[b[near]])
+            best_m[near] = np.minimum(best_m[near], ends_m[near] + between_m)
+        return best_m
 
-
-@compiled
-def _drives_m(
-    links: Links, labels: Labels, twin: Ints, link: Ints, at_m: Floats, to: Ints, to_m: Floats
-) -> Floats:
-    best_m, length_m = np.full(len(link), np.inf), links.length_m
-    for i in range(len(link)):
-        # Drives along one link come first, since they spare most of the searches.
-        for along_one_link in (True, False):
-            for back in range(1 + (twin[link[i]] != link[i])):
-                a, a_m = (
-                    (twin[link[i]], length_m[link[i]] - at_m[i]) if back else (link[i], at_m[i])
-                )
-                for to_back in range(1 + (twin[to[i]] != to[i])):
-                    b, b_m = (
-                        (twin[to[i]], length_m[to[i]] - to_m[i]) if to_back else (to[i], to_m[i])
-                    )
-                    if a == b and b_m >= a_m - 1e-6:
-                        best_m[i] = min(best_m[i], abs(b_m - a_m))
-                    elif not along_one_link and length_m[a] - a_m + b_m < best_m[i]:
-                        between_m = cost_m(labels, links.head[a], links.tail[b])
-                        best_m[i] = min(best_m[i], length_m[a] - a_m + between_m + b_m)
-    return best_m
+    def _ways(self, link: Ints, offset_m: Floats) -> list[tuple[Ints, Floats]]:
+        """Return each point on its own link, and on the other direction of its road."""
+        twin, back_m = self._twin[link], self._links.length_m[link] - offset_m
+        return [(link, offset_m), (twin, np.where(twin == link, offset_m, back_m))]
 
 
 _road_distances = lru_cache(maxsize=4)(RoadDistances)
@@ -133,10 +122,8 @@ def mean_distances(true: Matches, noisy: Matches) -> dict[str, float]:
     result = {}
     for measure, values_m in zip(MEASURES, distances_m, strict=True):
         finite = np.isfinite(values_m)
-        count, sum_m = (
-            total_by(trip, finite, trips),
-            total_by(trip[finite], values_m[finite], trips),
-        )
+        count = total_by(trip, finite, trips)
+        sum_m = total_by(trip[finite], values_m[finite], trips)
         means_m = sum_m[count > 0] / count[count > 0]
         result[measure] = float(means_m.mean()) if len(means_m) else np.nan
     result["unmatched"] = float(np.isnan(distances_m[0]).mean())

@@ -9,8 +9,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial import KDTree
 
-from ppptu._support.arrays import expand, starts_of
-from ppptu._support.types import Floats
+from ppptu._support.arrays import Floats, expand, starts_of
 from ppptu.evaluation.smoothing import smooth
 from ppptu.matching import Matches, match, positions_m
 from ppptu.roads import DX, DY, LENGTH, Network, X, Y

@@ -8,7 +8,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from ppptu._support.types import Ints
+from ppptu._support.arrays import Ints
 from ppptu.device import Thinning, perturb, thin
 from ppptu.errors import InputError
 from ppptu.evaluation.usefulness import distances_m
@@ -121,12 +121,8 @@ def _by_function(
 def _rows_kept(traces: Traces, table: gpd.GeoDataFrame, released: Released) -> Ints | None:
     """Return the true row behind each fix, if the table's index still tells it."""
     rows, ids = table.index.to_numpy(), table["trip_id"].astype(str).to_numpy()
-    if (
-        rows.dtype.kind != "i"
-        or not table.index.is_unique
-        or rows.min() < 0
-        or rows.max() >= len(traces)
-    ):
+    numbered = rows.dtype.kind == "i" and table.index.is_unique
+    if not (numbered and rows.min() >= 0 and rows.max() < len(traces)):
         return None
     origin = pd.Series(traces.trip_index[rows])
     # An index of 0, 1, 2, … may just have been reset.

@@ -7,8 +7,8 @@ a trip's result is the average over the models, weighted by how well each explai
 
 import numpy as np
 
+from ppptu._support.arrays import Floats, Ints
 from ppptu._support.compiling import compiled
-from ppptu._support.types import Floats, Ints
 from ppptu.server import fit_prior
 
 # Rows of (m²/s³ gained by the speed, m²/s by the position), from a straight line to no smoothing.

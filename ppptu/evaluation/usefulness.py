@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from pyproj import Geod
 from scipy import integrate, optimize, special
 
-from ppptu._support.types import Floats
+from ppptu._support.arrays import Floats
 from ppptu.errors import InputError
 from ppptu.fixes import FixSource
 from ppptu.readers import paired

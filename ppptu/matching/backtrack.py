@@ -6,9 +6,8 @@ that noise put behind the one before it keeps its negative step.
 
 import numpy as np
 
-from ppptu._support.arrays import grown
-from ppptu._support.compiling import compiled, compiled_in_place
-from ppptu._support.types import Floats, Ints
+from ppptu._support.arrays import Floats, Ints
+from ppptu._support.compiling import compiled, compiled_in_place, grown
 from ppptu.matching.costs import Costs
 from ppptu.matching.viterbi import (
     DRIVEN,
@@ -48,10 +47,8 @@ def match_trips(
     counts, stretches, total = np.zeros(len(trips), np.int64), np.empty((0, 4)), 0
     path, begin_m = np.empty(2 * _SPARE_LINKS + 1, np.int64), np.empty(0)
     for number, trip in enumerate(trips):
-        own, own_placed = (
-            fixes[starts[trip] : starts[trip + 1]],
-            placed[starts[trip] : starts[trip + 1]],
-        )
+        own = fixes[starts[trip] : starts[trip + 1]]
+        own_placed = placed[starts[trip] : starts[trip + 1]]
         if len(states) < len(own) * most_states(costs):
             states = np.empty(len(own) * most_states(costs), STATE)
         index = decode(links, labels, grid, costs, work, own, shapes, states)
@@ -94,11 +91,8 @@ def match_trips(
                 elif step == stop - 1 and i > on_path[first] and offset_m < 1e-6:
                     i, offset_m = i - 1, links.length_m[path[i - 1]]
                 along_m = begin_m[i] + offset_m
-                own_placed[fix, 0], own_placed[fix, 1], own_placed[fix, 2] = (
-                    path[i],
-                    offset_m,
-                    along_m,
-                )
+                own_placed[fix, 0], own_placed[fix, 1] = path[i], offset_m
+                own_placed[fix, 2] = along_m
                 from_m, to_m = min(from_m, along_m), max(to_m, along_m)
                 lowest, highest = min(lowest, i), max(highest, i)
             for step in range(first, stop):

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ppptu._support.arrays import Floats
 from ppptu._support.compiling import compiled_in_place
-from ppptu._support.types import Floats
 from ppptu.noise import STEPS_PER_SCALE
 
 

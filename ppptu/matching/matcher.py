@@ -6,9 +6,8 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from ppptu._support.arrays import expand, starts_of
+from ppptu._support.arrays import Floats, Ints, expand, starts_of
 from ppptu._support.threads import map_in_threads
-from ppptu._support.types import Floats, Ints
 from ppptu.errors import InputError
 from ppptu.fixes import Released
 from ppptu.matching.backtrack import match_trips

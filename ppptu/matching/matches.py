@@ -11,8 +11,7 @@ import pandas as pd
 import shapely
 from scipy import sparse
 
-from ppptu._support.arrays import expand
-from ppptu._support.types import Bools, Floats, Ints
+from ppptu._support.arrays import Bools, Floats, Ints, expand
 from ppptu.fixes import Release, Released
 from ppptu.roads import Network
 

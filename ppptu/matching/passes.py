@@ -4,9 +4,8 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from ppptu._support.arrays import grown
-from ppptu._support.compiling import compiled
-from ppptu._support.types import Floats, Ints
+from ppptu._support.arrays import Floats, Ints
+from ppptu._support.compiling import compiled, grown
 from ppptu.matching.matcher import TOP_SPEED_MPS
 from ppptu.matching.matches import Matches
 from ppptu.matching.route import Route

@@ -6,8 +6,7 @@ import geopandas as gpd
 import numpy as np
 import shapely
 
-from ppptu._support.arrays import expand, starts_of
-from ppptu._support.types import Floats, Ints
+from ppptu._support.arrays import Floats, Ints, expand, starts_of
 from ppptu.errors import InputError
 from ppptu.fixes import Released
 from ppptu.matching.matcher import match

@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from ppptu._support.arrays import total_by
-from ppptu._support.types import FilePath, Floats, Ints
+from ppptu._support.arrays import Floats, Ints, total_by
+from ppptu._support.read_options import FilePath
 from ppptu.errors import InputError
 from ppptu.matching.matches import Matches
 from ppptu.matching.placing import place, projected
@@ -85,10 +85,8 @@ class Route:
         self.length_m = float(begin_m[-1] + end_m)
         if self.length_m < 1:
             raise InputError("The route starts and ends at one place. Give waypoints between.")
-        self.from_m, self.to_m = (
-            np.maximum(-begin_m, 0),
-            np.minimum(self.length_m - begin_m, length_m),
-        )
+        self.from_m = np.maximum(-begin_m, 0)
+        self.to_m = np.minimum(self.length_m - begin_m, length_m)
         self.line_m = network.lines_m(links, self.from_m, self.to_m, np.zeros(len(links), int))[0]
 
     @cached_property
@@ -128,11 +126,8 @@ class Route:
 
     def _check_no_loop(self, start_m: float, end_m: float) -> None:
         links, uses = np.unique(self.links, return_counts=True)
-        if (
-            len(links) == len(self.links) - 1
-            and self.links[0] == self.links[-1]
-            and end_m <= start_m
-        ):
+        only_its_ends = len(links) == len(self.links) - 1 and self.links[0] == self.links[-1]
+        if only_its_ends and end_m <= start_m:
             raise InputError(
                 "The route loops: it ends behind its start, on the same stretch between junctions. "
                 "Split it in two, or swap its ends if it runs against a one-way road."

@@ -2,13 +2,12 @@
 
 from collections.abc import Sequence
 from typing import NamedTuple
-from weakref import WeakKeyDictionary
 
 import numpy as np
+from scipy import sparse
 
-from ppptu._support.arrays import expand, starts_of
-from ppptu._support.compiling import compiled
-from ppptu._support.types import Floats, Ints
+from ppptu._support.arrays import Floats, Ints, expand, starts_of
+from ppptu._support.cache import once_for_each
 from ppptu.matching.matcher import positions_m
 from ppptu.matching.matches import Matches
 
@@ -35,17 +34,9 @@ class Tracks(NamedTuple):
     drivers: np.ndarray
 
 
-_FLATTENED: WeakKeyDictionary[Matches, Tracks] = WeakKeyDictionary()
-
-
+@once_for_each
 def tracks_of(matches: Matches) -> Tracks:
     """Flatten `matches`, once for all routes, leaving out the fixes that are on no path."""
-    if matches not in _FLATTENED:
-        _FLATTENED[matches] = _flattened(matches)
-    return _FLATTENED[matches]
-
-
-def _flattened(matches: Matches) -> Tracks:
     released, network, paths = matches.released, matches.network, matches.paths
     fix = np.flatnonzero(np.isfinite(matches.along_m))
     fixes = np.empty((len(fix), 5))
@@ -82,11 +73,11 @@ def _indexed(
     counts: Ints, fixes: Floats, stretches: Ints, path: list[np.ndarray], links: int
 ) -> Tracks:
     link, from_m, to_m, along_m = path
-    path_starts, link_starts = starts_of(stretches), starts_of(np.bincount(link, minlength=links))
-    drivers = _drivers(link, path_starts, link_starts)
-    return Tracks(
-        starts_of(counts), fixes, path_starts, link, from_m, to_m, along_m, link_starts, drivers
-    )
+    # Transposing a sparse matrix of trips by links lists each link's trips.
+    path_starts, ones = starts_of(stretches), np.ones(len(link), bool)
+    by_link = sparse.csr_array((ones, link, path_starts), (len(counts), links)).tocsc()
+    index = by_link.indptr.astype(np.int64), by_link.indices.astype(np.int32)
+    return Tracks(starts_of(counts), fixes, path_starts, link, from_m, to_m, along_m, *index)
 
 
 def _writable(view: np.ndarray) -> np.ndarray:
@@ -94,13 +85,3 @@ def _writable(view: np.ndarray) -> np.ndarray:
     view = np.ascontiguousarray(view).view()
     view.flags.writeable = True
     return view
-
-
-@compiled
-def _drivers(link: np.ndarray, path_starts: Ints, link_starts: Ints) -> np.ndarray:
-    drivers, filled = np.empty(len(link), np.int32), link_starts.copy()
-    for trip in range(len(path_starts) - 1):
-        for row in range(path_starts[trip], path_starts[trip + 1]):
-            drivers[filled[link[row]]] = trip
-            filled[link[row]] += 1
-    return drivers

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ppptu._support.arrays import Floats, Ints
 from ppptu._support.compiling import compiled, compiled_in_place
-from ppptu._support.types import Floats, Ints
 from ppptu.matching.costs import Costs, fix_cost, scale_m, step_prices
 from ppptu.roads import (
     DX,

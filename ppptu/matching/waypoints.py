@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 from scipy.spatial import KDTree
 
-from ppptu._support.types import Floats, Ints
+from ppptu._support.arrays import Floats, Ints
 from ppptu.errors import InputError
 from ppptu.roads import Network, costs_m, paths
 

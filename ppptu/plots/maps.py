@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from ppptu._support.types import Floats, Ints
+from ppptu._support.arrays import Floats, Ints
 from ppptu.fixes import Fixes, FixSource
 from ppptu.inputs import as_matches
 from ppptu.matching import Matches, Route
@@ -107,10 +107,8 @@ def draw_trips(
     ax.plot(*matched_m.T / 1e3, "D", color=_MATCHED, markersize=0.7 * size, zorder=4)
     ax.plot(*released_m.T / 1e3, "s", color=_RELEASED, markersize=size, label="released", zorder=4)
     if true is not None:
-        true_km = (
-            _points_m(paired(true, matches.released.take_trips(np.array(trips, int)))[0], matches).T
-            / 1e3
-        )
+        behind = paired(true, matches.released.take_trips(np.array(trips, int)))[0]
+        true_km = _points_m(behind, matches).T / 1e3
         ax.plot(*true_km, "o", color=_TRUE, mfc="none", ms=1.4 * size, label="true", zorder=5)
 
 

@@ -11,24 +11,26 @@ from ppptu.readers.roads.lines import read_roads
 from ppptu.readers.roads.prepared import read_network
 from ppptu.readers.routes.departures import departures
 from ppptu.readers.routes.shapes import one_of, read_route, read_routes
-from ppptu.readers.tables import columns, sources
 from ppptu.readers.tables.columns import listing
 from ppptu.readers.tables.motion import METRES_PER_DEGREE, centre
 from ppptu.readers.traces.checks import check_losses
-from ppptu.readers.traces.logs import Log, logs_in
 from ppptu.readers.traces.pairing import both_read, origins, paired
-from ppptu.readers.traces.parts import read_in_parts
+from ppptu.readers.traces.parts import (
+    Partition,
+    data_files,
+    is_partitioned,
+    read_in_parts,
+    released_in_parts,
+)
 from ppptu.readers.traces.released import (
     NUMBERS,
-    one_mechanism,
     read_released,
-    released_from,
     suffix_of,
     to_arrow,
     write_released,
 )
 from ppptu.readers.traces.reports import read_release, write_reports
-from ppptu.readers.traces.rows import NOT_FIXES, Rows, rows_of
+from ppptu.readers.traces.rows import NOT_FIXES
 from ppptu.readers.traces.speed_map import check_map_name, is_speed_map, write_speed_map
 from ppptu.readers.traces.taxi import read_taxi_records
 from ppptu.readers.traces.trajectories import to_trajectories

@@ -18,14 +18,6 @@ from ppptu.roads.grid import (
     search,
 )
 from ppptu.roads.network import Links, Network, RoadSource
-from ppptu.roads.shortest_paths import (
-    UNIT_M,
-    Labels,
-    append_path,
-    build_labels,
-    cost_m,
-    costs_m,
-    paths,
-)
+from ppptu.roads.shortest_paths import UNIT_M, Labels, append_path, build_labels, costs_m, paths
 
 __all__ = ["Network"]

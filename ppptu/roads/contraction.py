@@ -9,9 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ppptu._support.arrays import grown
-from ppptu._support.compiling import compiled
-from ppptu._support.types import Ints
+from ppptu._support.arrays import Ints
+from ppptu._support.compiling import compiled, grown
 
 # Columns of an edge. Those that come in pairs are indexed by direction: 0 forward, 1 backward.
 # NODE is the node it leads to, LINK the road link it sets out on, NEXT the next edge in its list.

@@ -10,9 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ppptu._support.arrays import expand, starts_of
+from ppptu._support.arrays import Floats, Ints, expand, starts_of
 from ppptu._support.compiling import compiled, compiled_in_place
-from ppptu._support.types import Floats, Ints
 
 FINEST_CELL_M = 64.0
 LEVELS = 8

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from ppptu._support.arrays import expand, starts_of, total_by
-from ppptu._support.types import FilePath, Floats, Ints
+from ppptu._support.arrays import Floats, Ints, expand, starts_of, total_by
+from ppptu._support.read_options import FilePath
 from ppptu.errors import InputError
 from ppptu.roads.grid import DX, DY, LENGTH, OFFSET, X, Y, build_grid
 from ppptu.roads.plane import Plane

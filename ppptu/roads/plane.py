@@ -5,7 +5,7 @@ import numpy as np
 import pyproj
 import shapely
 
-from ppptu._support.types import Floats
+from ppptu._support.arrays import Floats
 from ppptu.errors import InputError
 
 

@@ -9,9 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ppptu._support.arrays import grown
-from ppptu._support.compiling import compiled, compiled_in_place
-from ppptu._support.types import Floats, Ints
+from ppptu._support.arrays import Floats, Ints
+from ppptu._support.compiling import compiled, compiled_in_place, grown
 from ppptu.roads.contraction import COST, FAR, LINK, NEXT, NODE, contract
 
 # Costs are whole numbers of this unit, so that ties are exact and paths always unpack.
@@ -99,21 +98,13 @@ def _meet(labels: Labels, source: int, target: int) -> tuple[int, int]:
     return best, best_hub
 
 
-@compiled_in_place
-def cost_m(labels: Labels, source: int, target: int) -> float:
-    """Return the cost from one node to another; inf if there is no way."""
-    if source == target:
-        return 0.0
-    cost, hub = _meet(labels, source, target)
-    return cost * UNIT_M if hub >= 0 else np.inf
-
-
 @compiled
 def costs_m(labels: Labels, sources: Ints, targets: Ints) -> Floats:
-    """Do `cost_m` for each source node and its target node."""
+    """Return the cost from each source node to its target node; inf if there is no way."""
     result = np.empty(len(sources))
     for i in range(len(sources)):
-        result[i] = cost_m(labels, sources[i], targets[i])
+        cost, hub = _meet(labels, sources[i], targets[i])
+        result[i] = cost * UNIT_M if hub >= 0 else np.inf
     return result
 
 

@@ -6,8 +6,8 @@ import pandas as pd
 import shapely
 from scipy import sparse, spatial
 
+from ppptu._support.arrays import Bools, Floats, Ints
 from ppptu._support.compiling import compiled
-from ppptu._support.types import Bools, Floats, Ints
 from ppptu.errors import InputError
 
 JOIN_TOLERANCE_M = 0.5

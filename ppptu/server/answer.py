@@ -13,15 +13,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ppptu._support.arrays import total_by
-from ppptu._support.types import Floats, Ints
+from ppptu._support.arrays import Floats, Ints, total_by
 from ppptu.errors import InputError
 from ppptu.fixes import Release
 from ppptu.matching import Matches, Route
-from ppptu.server.band import NO_BAND, Band
 from ppptu.server.blur import Blur, Question, blur_of
 from ppptu.server.clock import local_time
-from ppptu.server.distribution import Distribution
+from ppptu.server.distribution import NO_BAND, Band, Distribution
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

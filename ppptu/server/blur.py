@@ -35,20 +35,18 @@ class Blur(NamedTuple):
         rounded = f"Times were rounded to {self.step_s:,.0f} s"
         moved = f"The hidden clock moved {1 - self.hour:.0%} of the trips by an hour or more"
         dealt = f"The hidden clock moved {1 - self.weekday:.0%} of the trips to another weekday"
-        timed, dated = (question in (kind, "departure") for kind in ("hour", "weekday"))
+        hour = self.hour if question in ("hour", "departure") else 1.0
+        weekday = self.weekday if question in ("weekday", "departure") else 1.0
         refusals = {
             f"{rounded}, which is longer than this route takes.": self.step_s > TOO_COARSE * time_s,
-            f"{moved}, so hours cannot be told apart. Ask for any hour.": timed
-            and self.hour < LOST,
-            f"{dealt}, so days cannot be told apart.": question == "weekday"
-            and self.weekday < LOST,
+            f"{moved}, so hours cannot be told apart. Ask for any hour.": hour < LOST,
+            f"{dealt}, so days cannot be told apart.": question == "weekday" and weekday < LOST,
         }
+        smoothed = "Rush hours come out too fast, and the hours beside them too slow."
         cautions = {
             f"{rounded}, which widens the distribution.": self.step_s > COARSE * time_s,
-            f"{moved}. Rush hours come out too fast, and the hours beside them too slow.": timed
-            and self.hour < BLURRED,
-            f"{dealt}. This answer mixes working days with weekends.": dated
-            and self.weekday < BLURRED,
+            f"{moved}. {smoothed}": hour < BLURRED,
+            f"{dealt}. This answer mixes working days with weekends.": weekday < BLURRED,
         }
         if refusal := next((text for text, applies in refusals.items() if applies), None):
             return refusal, ()

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ppptu._support.types import Floats
+from ppptu._support.arrays import Floats
 from ppptu.errors import InputError
 
 HOURS, WEEKEND_HOUR = np.arange(7 * 24), 5 * 24
@@ -30,9 +30,8 @@ def local_time(time_s: Floats, timezone: str) -> pd.DatetimeIndex:
 def hour_of_week(time_s: Floats, timezone: str) -> Floats:
     """Return the hours since Monday began."""
     local = local_time(time_s, timezone)
-    return (24 * local.day_of_week + local.hour + local.minute / 60 + local.second / 3600).to_numpy(
-        float
-    )
+    hours = 24 * local.day_of_week + local.hour + local.minute / 60 + local.second / 3600
+    return hours.to_numpy(float)
 
 
 def hour_shares(hour: Floats) -> sparse.csr_array:

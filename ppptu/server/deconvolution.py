@@ -12,7 +12,7 @@ With no measurements that is G₀. With many exact ones it is their own sample, 
 import numpy as np
 from scipy import special
 
-from ppptu._support.types import Floats
+from ppptu._support.arrays import Floats
 
 # α: the prior counts as this many passes.
 PRIOR_PASSES = 3.0

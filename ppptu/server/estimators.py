@@ -13,9 +13,8 @@ from ppptu.errors import InputError
 from ppptu.fixes import Release
 from ppptu.matching import Matches, Route
 from ppptu.reports import Reports
-from ppptu.server.algorithm1 import Step
+from ppptu.server.algorithm1 import Step, interpolation, paper, unweighted
 from ppptu.server.answer import Estimate, trip_table
-from ppptu.server.baselines import interpolation, paper, unweighted
 from ppptu.server.blur import blur_of
 from ppptu.server.distribution import Distribution
 from ppptu.server.map_answers import speed_map

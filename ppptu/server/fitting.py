@@ -7,15 +7,14 @@ Two steps alternate. The `smoother` says how far each leg went, given the paces 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from ppptu._support.arrays import starts_of
+from ppptu._support.arrays import Floats, Ints, starts_of
+from ppptu._support.cache import once_for_each
 from ppptu._support.threads import map_in_threads, one_blas_thread
-from ppptu._support.types import Floats, Ints
 from ppptu.matching import TIME, Matches, Tracks, gathered, tracks_of
 from ppptu.roads import Network
 from ppptu.server import regression
@@ -30,7 +29,6 @@ QUIET = 0.3
 _SMOOTHINGS, _UPDATES = 2, 2
 # These bound the memory: the most fixes that the paces are learned from, and that one task holds.
 _MOST_FIXES, _BATCH_FIXES = 400_000, 30_000
-_FITTED: WeakKeyDictionary[Matches, dict[str, TravelModel]] = WeakKeyDictionary()
 
 
 def model_of(matches: Matches, timezone: str = "UTC") -> TravelModel:
@@ -48,11 +46,12 @@ def model_of(matches: Matches, timezone: str = "UTC") -> TravelModel:
     TravelModel
         Its `speeds()` gives each link's learned speed.
     """
-    fitted = _FITTED.setdefault(matches, {})
-    if timezone not in fitted:
-        parts = [Part(tracks_of(matches), matches.trip_ids)]
-        fitted[timezone] = fit(matches.network, parts, timezone)
-    return fitted[timezone]
+    return _fitted(matches, timezone)
+
+
+@once_for_each
+def _fitted(matches: Matches, timezone: str) -> TravelModel:
+    return fit(matches.network, [Part(tracks_of(matches), matches.trip_ids)], timezone)
 
 
 @one_blas_thread()

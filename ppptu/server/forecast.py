@@ -21,13 +21,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from ppptu._support.types import Bools, Floats
+from ppptu._support.arrays import Bools, Floats
 from ppptu.matching import Route
 from ppptu.server.answer import Answer
-from ppptu.server.band import DRAWS, Band
 from ppptu.server.clock import HOURS, WEEKEND_HOUR
 from ppptu.server.deconvolution import PRIOR_PASSES, deconvolve
-from ppptu.server.distribution import Distribution
+from ppptu.server.distribution import DRAWS, Band, Distribution
 from ppptu.server.model import TravelModel
 from ppptu.server.passes import passes_of
 from ppptu.server.pieces import pieces_of

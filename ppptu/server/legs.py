@@ -14,8 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize, sparse
 
-from ppptu._support.arrays import expand, starts_of, total_by
-from ppptu._support.types import Bools, Floats, Ints
+from ppptu._support.arrays import Bools, Floats, Ints, expand, starts_of, total_by
 from ppptu.matching import ALONG, SCALE, SLACK_M, TIME, TOP_SPEED_MPS, Tracks
 from ppptu.roads import Network
 from ppptu.server.clock import hour_of_week, hour_shares

@@ -7,13 +7,12 @@ own variance. The interval allows for the map's error, which is taken to be comm
 district, and for the route's own shape, which a map cannot show.
 """
 
-from weakref import WeakKeyDictionary
-
 import numpy as np
 import pandas as pd
 import shapely
 
-from ppptu._support.types import Floats
+from ppptu._support.arrays import Floats
+from ppptu._support.cache import once_for_each
 from ppptu.errors import InputError
 from ppptu.matching import Route
 from ppptu.roads import Network
@@ -32,7 +31,6 @@ MAP_ERROR, SHAPE_PASSES = 0.7, 5.0
 LEAST_SHOWN = 0.25
 _KIND = HOUR_GROUPS["hour and kind of day"]
 _REMEDY = "Publish from more trips, or with a larger ε."
-_CHECKED: WeakKeyDictionary[SpeedMap, Network] = WeakKeyDictionary()
 
 
 def speed_map(release: SpeedMap, route: Route, *, depart: pd.Timestamp | None = None) -> Estimate:
@@ -116,16 +114,14 @@ class MappedRoute:
         return Verdict(Forecast(edges_s, mass, SHAPE_PASSES, shared), 0, None, said)
 
 
+@once_for_each
 def _check_roads(published: SpeedMap, network: Network) -> None:
     """Refuse roads whose links are not the map's, to within a metre."""
-    if _CHECKED.get(published) is network:
-        return
     lines = published.lines
     if len(lines) == len(network) and (lines.crs is not None) == network.plane.geographic:
         both = network.plane.project(lines).to_numpy(), network.link_lines_m()
         apart_m = [shapely.distance(*(shapely.get_point(a, end) for a in both)) for end in (0, -1)]
         if np.max(apart_m) < 1:
-            _CHECKED[published] = network
             return
     raise InputError(
         f"The speed map's {len(lines):,} links are not the {len(network):,} of these roads. Give "

@@ -19,7 +19,7 @@ import geopandas as gpd
 import numpy as np
 from scipy import optimize
 
-from ppptu._support.types import Bools, Floats, Ints
+from ppptu._support.arrays import Bools, Floats, Ints
 from ppptu.roads import Network
 from ppptu.server.clock import HOUR_GROUPS, HOURS
 from ppptu.server.pieces import pieces_of
@@ -52,10 +52,8 @@ _STEP_RANGE = 0.25, 3.0
 
 def fit_map(network: Network, terms: Terms, ask: Callable[[str, Query], Sums]) -> SpeedMap:
     """Learn a map by asking each of the `ROUNDS` in turn. `ask` is all that it knows of trips."""
-    pace_spm, pace_variance = (
-        _DELAY / network.links.speed_mps,
-        np.full(len(network), _DELAY_VARIANCE),
-    )
+    pace_spm = _DELAY / network.links.speed_mps
+    pace_variance = np.full(len(network), _DELAY_VARIANCE)
     hour_effect, hour_variance, hour_weight = np.zeros((3, len(HOURS)))
     resolution, asked = np.zeros(len(network), np.int64), np.ones(len(network), bool)
     for name in list(ROUNDS)[:-1]:

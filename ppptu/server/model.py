@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import geopandas as gpd
 import numpy as np
 
-from ppptu._support.types import Floats, Ints
+from ppptu._support.arrays import Floats, Ints
 from ppptu.matching import Route, Tracks
 from ppptu.roads import Network
 from ppptu.server.clock import WEEKEND_HOUR

@@ -2,10 +2,10 @@
 
 from collections import Counter
 from dataclasses import replace
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from ppptu._support.cache import once_for_each
 from ppptu.errors import InputError
 from ppptu.fixes import Released
 from ppptu.matching import Matches, match, positions_m
@@ -20,7 +20,6 @@ _REMEDY = (
     "Check that the fixes and the roads are for the same place, their CRS, and that the traces "
     "did not need --swap-xy."
 )
-_CHECKED: WeakKeyDictionary[Matches, tuple[str, ...]] = WeakKeyDictionary()
 
 
 def nearness_of(matches: Matches) -> Counter[str]:
@@ -31,11 +30,10 @@ def nearness_of(matches: Matches) -> Counter[str]:
     return Counter(fixes=len(near), near=int(near.sum()), strays=int(strays.sum()))
 
 
+@once_for_each
 def cautions_on(matches: Matches) -> tuple[str, ...]:
     """Do `check_nearness` for matched trips, once for all routes."""
-    if matches not in _CHECKED:
-        _CHECKED[matches] = check_nearness(nearness_of(matches), matches.released, matches.network)
-    return _CHECKED[matches]
+    return check_nearness(nearness_of(matches), matches.released, matches.network)
 
 
 def check_nearness(counts: Counter[str], sample: Released, network: Network) -> tuple[str, ...]:

@@ -12,8 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ppptu._support.arrays import expand, total_by
-from ppptu._support.types import Floats, Ints
+from ppptu._support.arrays import Floats, Ints, expand, total_by
 from ppptu.matching import (
     DRIVEN,
     ENTER,

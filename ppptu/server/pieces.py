@@ -9,8 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ppptu._support.arrays import expand, starts_of, total_by
-from ppptu._support.types import Floats, Ints
+from ppptu._support.arrays import Floats, Ints, expand, starts_of, total_by
 from ppptu.roads import Network
 
 # Queues form before a junction, so a link is cut at these distances from its end.

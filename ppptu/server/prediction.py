@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from tqdm import tqdm
 
+from ppptu._support.arrays import Floats
 from ppptu._support.threads import one_blas_thread
-from ppptu._support.types import Floats
 from ppptu.matching import Route
 from ppptu.server.answer import reliability
 from ppptu.server.blur import SHARP, Blur
@@ -55,6 +55,5 @@ def _row(model: TravelModel | SpeedMap, route: Route, hour: float, blur: Blur) -
     if refusal:
         return row | {"refusal": refusal}
     row |= reliability(forecast.distribution().mean_s, *(times_s[f"p{p}_s"] for p in (50, 80, 95)))
-    return (
-        row | times_s | {"cautions": " ".join(filter(None, (route.caution, *cautions, *blurred)))}
-    )
+    said = filter(None, (route.caution, *cautions, *blurred))
+    return row | times_s | {"cautions": " ".join(said)}

@@ -3,9 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from ppptu._support.arrays import total_by
+from ppptu._support.arrays import Floats, Ints, total_by
 from ppptu._support.threads import one_blas_thread
-from ppptu._support.types import Floats, Ints
 from ppptu.matching import Matches, Route
 from ppptu.server.answer import ENOUGH_PASSES, Answer, Estimate, trip_table
 from ppptu.server.clock import WEEKEND_HOUR, hour_of_week

@@ -22,8 +22,7 @@ import numpy as np
 from scipy import optimize, sparse, special
 from scipy.sparse.linalg import LinearOperator, gmres
 
-from ppptu._support.arrays import indicators, total_by
-from ppptu._support.types import Bools, Floats, Ints
+from ppptu._support.arrays import Bools, Floats, Ints, indicators, total_by
 from ppptu.server.clock import HOUR_GROUPS, HOURS
 from ppptu.server.pieces import Pieces
 

@@ -12,14 +12,13 @@ the posterior's mode, and the intervals come from its curvature there.
 import numpy as np
 from scipy import optimize, special
 
+from ppptu._support.arrays import Floats
 from ppptu._support.threads import one_blas_thread
-from ppptu._support.types import Floats
 from ppptu.errors import InputError
 from ppptu.matching import Route
 from ppptu.reports import BINS, MARKS, Reports, edges_s, marks_m
 from ppptu.server.answer import CONFIDENCE, Estimate, trip_table
-from ppptu.server.band import DRAWS, Band
-from ppptu.server.distribution import Distribution
+from ppptu.server.distribution import DRAWS, Band, Distribution
 
 # Times are measured in bins, which are 0.19 wide in the log. Each prior is a mean and a deviation.
 _PRIORS = {

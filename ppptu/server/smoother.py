@@ -21,9 +21,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from ppptu._support.arrays import expand
+from ppptu._support.arrays import Floats, Ints, expand
 from ppptu._support.compiling import compiled
-from ppptu._support.types import Floats, Ints
 from ppptu.matching import SCALE, TIME, Costs, Tracks, X, Y
 
 # From walking pace to a motorway's, and from a winding trip to a straight one.

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import partial
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +14,7 @@ import shapely
 from scipy import spatial, stats
 
 from ppptu._support import digests
-from ppptu._support.types import Bools, Floats, Ints
+from ppptu._support.arrays import Bools, Floats, Ints
 from ppptu.datasets import drive, paths_through
 from ppptu.device import perturb
 from ppptu.errors import InputError, check_count
@@ -248,10 +248,10 @@ def _check(route: Route, goal: float, epsilons: list[float], **counts: list[int]
     if not (epsilons and all(isinstance(e, Real) and e > 0 for e in epsilons)):
         raise InputError(f"epsilons is {epsilons}. Give one or more numbers above 0, per metre.")
     for name, values in counts.items():
-        # One fix has no travel time, and one repeat has no spread to tell luck by.
-        if not (values and all(isinstance(v, Integral) and v >= 2 for v in values)):
-            given = ", ".join(map(repr, values)) or "empty"
-            raise InputError(f"{name} is {given}. Give whole numbers, 2 or more.")
+        if not values:
+            raise InputError(f"{name} is empty. Give whole numbers, 2 or more.")
+        for value in values:  # One fix has no travel time, and one repeat has no spread.
+            check_count(name, value, 2)
 
 
 def _simulate(route: Route, seed: int) -> _Traffic:

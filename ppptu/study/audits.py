@@ -11,6 +11,7 @@ An audit can show that a guarantee is false, but never that it is true (Jagielsk
 from __future__ import annotations
 
 import warnings
+from contextlib import closing
 from dataclasses import replace
 from itertools import product
 from typing import Any
@@ -19,7 +20,7 @@ import numpy as np
 from scipy import special
 
 from ppptu import api
-from ppptu._support.types import Floats
+from ppptu._support.arrays import Floats
 from ppptu.device import Aggregator
 from ppptu.errors import InputError, PrivacyWarning
 from ppptu.fixes import FixSource, Released, Traces
@@ -27,7 +28,7 @@ from ppptu.inputs import as_network
 from ppptu.readers import read_release, read_traces
 from ppptu.reports import Reports
 from ppptu.server import fit_map
-from ppptu.speed_map import BOUND, DELTA, NAME, Query, Sums, Terms
+from ppptu.speed_map import BOUND, NAME, Query, Sums, Terms
 
 _LEVELS = special.expit(np.linspace(-8, 8, 65))
 
@@ -68,9 +69,7 @@ def audit(
     if not single or copies < 2 or not 0 < confidence < 1:
         raise InputError("An audit takes two single trips, 2 or more copies, and a confidence.")
     half, alpha, tests = copies // 2, (1 - confidence) / 2, []
-    how: dict[str, Any] = options
-    delta = how.get("delta", DELTA) if mapped else 0
-    found = (_of_maps if mapped else _of_trips)(pair, copies, **how)
+    found, delta = (_of_maps if mapped else _of_trips)(pair, copies, dict(options))
     for (a, b), sign, k in product((found, found[::-1]), (1, -1), range(len(found[0]))):
         a_values, b_values = sign * a[k], sign * b[k]
         cuts = np.quantile(np.r_[a_values[:half], b_values[:half]], _LEVELS, method="lower")
@@ -80,8 +79,9 @@ def audit(
     return max(float(_bounds(*max(tests, key=lambda test: test[0])[1:], alpha, delta)[0]), 0.0)
 
 
-def _of_trips(pair: list[Traces], copies: int, seed: int | None = None, **options: Any) -> Any:
-    sent: list[Any] = []
+def _of_trips(pair: list[Traces], copies: int, options: dict[str, Any]) -> tuple[Any, float]:
+    """Return each trip's `_statistics`, and the δ of the guarantee, which is 0."""
+    sent, seed = list[Any](), options.pop("seed", None)
     for number, trip in enumerate(pair):
         many = replace(trip.take_trips(np.zeros(copies, int)), trip_ids=np.arange(copies))
         with warnings.catch_warnings():
@@ -89,28 +89,21 @@ def _of_trips(pair: list[Traces], copies: int, seed: int | None = None, **option
             warnings.filterwarnings("ignore", "No trip drove")
             table = api.sanitize(many, seed=None if seed is None else 2 * seed + number, **options)
         sent.append(read_release(table))
-    return [_statistics(each, sent, pair, copies // 2) for each in sent]
+    return [_statistics(each, sent, pair, copies // 2) for each in sent], 0.0
 
 
-def _of_maps(
-    pair: list[Traces],
-    copies: int,
-    *,
-    mechanism: str,
-    roads: Any,
-    seed: int | None = None,
-    **terms: Any,
-) -> Any:
-    """Return the log likelihood ratio of the noisy sums, which is the best statistic there is.
+def _of_maps(pair: list[Traces], copies: int, options: dict[str, Any]) -> tuple[Any, float]:
+    """Return the log likelihood ratio of the noisy sums, which is the best statistic, and δ.
 
     This attacker knows every trip, and sees all that the server does, which is more than the map.
     The queries are those of one run, so that each copy needs only new noise.
     """
-    network, stated, ratios = as_network(roads), Terms(**terms), np.zeros((2, 1, copies))
+    _, roads, seed = (options.pop(name, None) for name in ("mechanism", "roads", "seed"))
+    network, stated, ratios = as_network(roads), Terms(**options), np.zeros((2, 1, copies))
     rng = None if seed is None else np.random.default_rng(seed)
     with (
-        Aggregator(pair[:1], network, stated, rng) as one,
-        Aggregator(pair[1:], network, stated, rng) as other,
+        closing(Aggregator(pair[:1], network, stated, rng)) as one,
+        closing(Aggregator(pair[1:], network, stated, rng)) as other,
     ):
 
         def ask(name: str, query: Query) -> Sums:
@@ -123,7 +116,7 @@ def _of_maps(
             return one.ask(name, query)
 
         fit_map(network, stated, ask)
-    return list(ratios)
+    return list(ratios), stated.delta
 
 
 def _bounds(a: Floats, b: Floats, cuts: Floats, alpha: float, delta: float) -> Floats:

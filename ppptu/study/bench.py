@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 import numpy as np
 import pandas as pd
 
-from ppptu._support.types import Floats
+from ppptu._support.arrays import Floats
 from ppptu.datasets import City
 from ppptu.errors import InputError
 from ppptu.evaluation import accuracy_of, as_distribution, least_distance_m, rehearse

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from ppptu._support.types import Floats
+from ppptu._support.arrays import Floats
 from ppptu.datasets import drive, parallel_roads, paths_through
 from ppptu.evaluation import LEVELS
 from ppptu.fixes import Traces

@@ -29,15 +29,8 @@ EXPERIMENTS = {1: "01_one_road", 2: "02_three_roads", 3: "03_creteil", 4: "04_ta
 PROCEDURE: dict[str, Any] = {"seed": 1, "max_records": 10, "thinning": "even", "matcher": "path"}
 PROCEDURE |= {"step": "euclidean", "mechanism": None}
 # The parameters of the experiments' notebooks that choose only what is shown.
-_SHOWN: tuple[str, ...] = (
-    "epsilons",
-    "example_epsilon",
-    "within_min",
-    "sure",
-    "fix_counts",
-    "corridor_m",
-)
-_SHOWN += ("decoy_trips", "decoy_length_m")
+_SHOWN = {"epsilons", "example_epsilon", "within_min", "sure", "fix_counts"}
+_SHOWN |= {"corridor_m", "decoy_trips", "decoy_length_m"}
 _NETWORKS: WeakValueDictionary[str, Network] = WeakValueDictionary()
 _ROUTES: WeakValueDictionary[str, Route] = WeakValueDictionary()
 

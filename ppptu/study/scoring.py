@@ -12,7 +12,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ppptu._support import digests
-from ppptu._support.types import Departure, Option
+from ppptu._support.read_options import Departure, Option
 from ppptu.device import Thinning, checked_epsilon
 from ppptu.errors import InputError, check_count
 from ppptu.evaluation import AnyMechanism, as_distribution, rehearse

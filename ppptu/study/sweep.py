@@ -3,6 +3,7 @@
 import hashlib
 import os
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from functools import partial
 from itertools import product
 from typing import Any, TypeVar
@@ -59,20 +60,24 @@ def sweep(
     work = partial(function, **options)
     stem = cache.entry(function.__name__, [function, shared.key, options])
     entries = {task: stem and stem / cache.fingerprint(task) for task in tasks}
-    results: dict[Task, Result] = {}
-    if address := os.environ.get("PPPTU_SCHEDULER"):
-        # Only this side touches the cache, so the workers need no shared disk.
-        missing = [task for task, path in entries.items() if not (path and path.exists())]
-        with connect(address if missing else None, shared) as run:
-            for task, result in zip(missing, run(partial(_apply, work), missing), strict=True):
-                results[task] = cache.through(entries[task], lambda: result)  # noqa: B023
 
     def here(task: Task) -> Result:
-        if task in results:
-            return results[task]
-        return cache.through(entries[task], lambda: work(shared, *task))
+        return cache.through(entries[task], partial(work, shared, *task))
 
-    return dict(zip(tasks, map_in_threads(here, tasks), strict=True))
+    if not (address := os.environ.get("PPPTU_SCHEDULER")):
+        return dict(zip(tasks, map_in_threads(here, tasks), strict=True))
+    # Only this side touches the cache, so the workers need no shared disk.
+    results: dict[Task, Result] = {}
+    for task, path in entries.items():
+        with suppress(KeyError):
+            results[task] = cache.read(path)
+    missing = [task for task in tasks if task not in results]
+    with connect(address if missing else None, shared) as run:
+        for task, result in zip(missing, run(partial(_apply, work), missing), strict=True):
+            results[task] = result
+            if path := entries[task]:
+                cache.write(path, result)
+    return {task: results[task] for task in tasks}
 
 
 def _apply(work: Callable[..., Result], shared: Any, task: Task) -> Result:

@@ -4,65 +4,10 @@ A notebook needs `Notebook`, and types from `kinds` for its parameters. `reprodu
 """
 
 from ppptu._support.csv_files import write_csv
-from ppptu.supplement.kinds import (
-    Change,
-    CityName,
-    Count,
-    Counts,
-    Epsilon,
-    Epsilons,
-    File,
-    FileOrWaypoints,
-    Folder,
-    Half,
-    Matcher,
-    NonNegative,
-    Positive,
-    PositiveOrNone,
-    Positives,
-    Probabilities,
-    Probability,
-    RealRoute,
-    RoadKeywords,
-    RouteKeywords,
-    ScenarioName,
-    Seed,
-    Step,
-    Thinning,
-    TraceKeywords,
-    Within,
-)
+from ppptu.supplement import kinds
+from ppptu.supplement.kinds import *  # noqa: F403
 from ppptu.supplement.notebook import Notebook
 from ppptu.supplement.runner import reproduce
 
-__all__ = [
-    "Change",
-    "CityName",
-    "Count",
-    "Counts",
-    "Epsilon",
-    "Epsilons",
-    "File",
-    "FileOrWaypoints",
-    "Folder",
-    "Half",
-    "Matcher",
-    "NonNegative",
-    "Notebook",
-    "Positive",
-    "PositiveOrNone",
-    "Positives",
-    "Probabilities",
-    "Probability",
-    "RealRoute",
-    "RoadKeywords",
-    "RouteKeywords",
-    "ScenarioName",
-    "Seed",
-    "Step",
-    "Thinning",
-    "TraceKeywords",
-    "Within",
-    "reproduce",
-    "write_csv",
-]
+__all__ = ["Notebook", "reproduce", "write_csv"]
+__all__ += kinds.__all__

@@ -1,6 +1,5 @@
 """Execute notebooks with papermill, side by side, in kernels of the running environment."""
 
-import math
 import re
 import sys
 import threading
@@ -30,6 +29,7 @@ INJECTED = "injected-parameters"
 _MAX_KERNELS = 4
 _KERNEL_FLAGS = ["--IPKernelApp.log_level=ERROR", "--HistoryManager.hist_file=:memory:"]
 _START_S = 300
+_HEADING = "# The parameters of this run, without its machine's paths\nfrom math import inf\n"
 
 
 def read(path: Path) -> NotebookNode:
@@ -44,32 +44,16 @@ def read(path: Path) -> NotebookNode:
 def inject(notebook: NotebookNode, values: dict[str, Any]) -> NotebookNode:
     """Put `values` in a cell after the parameters cell, in place of any put there before."""
     tags = [cell.metadata.get("tags", []) for cell in notebook.cells]
-    source = "\n".join(f"{key} = {_literal(value)}" for key, value in values.items())
+    # Not by papermill, which has no tuples.
+    lines = [f"{key} = {value!r}" for key, value in values.items()]
     after = next(n for n, names in enumerate(tags) if "parameters" in names) + 1
     if after == len(tags) or INJECTED not in tags[after]:
         notebook.nbformat_minor = max(notebook.nbformat_minor, 5)  # cells have ids from 4.5
         notebook.cells.insert(after, new_code_cell(id=INJECTED, metadata={"tags": [INJECTED]}))
         for number, cell in enumerate(notebook.cells):
             cell.setdefault("id", f"cell-{number}")
-    notebook.cells[
-        after
-    ].source = (
-        f"# The parameters of this run, without the paths of the machine that ran it\n{source}"
-    )
+    notebook.cells[after].source = "\n".join([_HEADING, *lines])
     return notebook
-
-
-def _literal(value: Any) -> str:
-    """Write `value` as Python source. papermill's own version has no tuples."""
-    if isinstance(value, dict):
-        return "{" + ", ".join(f"{_literal(k)}: {_literal(v)}" for k, v in value.items()) + "}"
-    if isinstance(value, list):
-        return "[" + ", ".join(map(_literal, value)) + "]"
-    if isinstance(value, tuple):
-        return "(" + ", ".join(map(_literal, value)) + "," * (len(value) == 1) + ")"
-    if isinstance(value, float) and not math.isfinite(value):
-        return f'float("{value}")'
-    return repr(value)
 
 
 def execute(

@@ -13,6 +13,35 @@ from pydantic import AfterValidator, BeforeValidator, Field, TypeAdapter, Valida
 from ppptu._support.read_options import RoadOptions, RouteOptions, TraceOptions
 from ppptu.errors import InputError
 
+__all__ = [
+    "Change",
+    "CityName",
+    "Count",
+    "Counts",
+    "Epsilon",
+    "Epsilons",
+    "File",
+    "FileOrWaypoints",
+    "Folder",
+    "Half",
+    "Matcher",
+    "NonNegative",
+    "Positive",
+    "PositiveOrNone",
+    "Positives",
+    "Probabilities",
+    "Probability",
+    "RealRoute",
+    "RoadKeywords",
+    "RouteKeywords",
+    "ScenarioName",
+    "Seed",
+    "Step",
+    "Thinning",
+    "TraceKeywords",
+    "Within",
+]
+
 
 class Located(str):
     """The absolute path of one of the user's files, which a run checksums and protects."""

@@ -73,11 +73,12 @@ def reproduce(
     inputs = [path for stem in stems for path in _paths(values[stem])]
     _check_out_dir(out, stems, [*inputs, *map(Path, run.files.values())])
     cache, paths = _cache_outside(out), catalogue.notebooks()
+    sources = {stem: _source_sha256(path) for stem, path in paths.items()}
     environment = {
         "PPPTU_DATA": str(data),
         "PPPTU_CACHE": str(cache),
         # So that what a notebook patches is never kept for a run that does not patch it.
-        "PPPTU_USE_CACHE": digests.of_content(*map(_source_sha256, paths.values())),
+        "PPPTU_USE_CACHE": digests.of_content(*sources.values()),
         parameters.RUN_VARIABLE: run.to_json(),
         **({"PPPTU_SCHEDULER": scheduler} if scheduler else {}),
     }
@@ -85,7 +86,7 @@ def reproduce(
     records = {
         stem: {"notebook": stem, "quick": quick, "versions": versions}
         | _provenance(paths[stem], values[stem], data)
-        | {"changed": run.changed(stem, quick=quick)}
+        | {"source_sha256": sources[stem], "changed": run.changed(stem, quick=quick)}
         for stem in stems
     }
 
@@ -159,7 +160,6 @@ def _provenance(path: Path, values: dict[str, Any], data: Path) -> dict[str, Any
             inputs[key] = inputs.get(key, {}) | manifest.checksums(files, given.parent)
     return {
         "part": about["part"],
-        "source_sha256": _source_sha256(path),
         "parameters": values,
         "data": manifest.data(about["datasets"], data),
         "inputs": inputs,

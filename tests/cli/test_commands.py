@@ -14,7 +14,7 @@ import pytest
 
 import ppptu
 from ppptu._support import locations
-from ppptu.cli import commands, fetch, main, results
+from ppptu.cli import fetch, main, results
 
 EXAMPLE = locations.project_dir() / "data/example"
 TRACES, ROADS, ROUTE = (EXAMPLE / n for n in ("traces.csv.gz", "roads.geojson", "route.geojson"))
@@ -164,19 +164,19 @@ def test_bad_input_gives_status_2_one_message_and_no_output(line, cause, capsys)
     ],
 )
 def test_failures_from_outside_give_one_message(error, message, monkeypatch, capsys):
-    def fail(_):
+    def fail(*_, **__):
         raise error
 
-    monkeypatch.setattr(commands, "reproduce", fail)
+    monkeypatch.setattr("ppptu.supplement.reproduce", fail)
     assert run("reproduce") == 2
     assert message in one_error(capsys)
 
 
 def test_an_interrupt_in_compiled_code_is_told_from_a_bug(monkeypatch, capsys):
-    def fail(args):
-        raise SystemError from (KeyboardInterrupt() if args.quick else None)
+    def fail(*_, quick, **__):
+        raise SystemError from (KeyboardInterrupt() if quick else None)
 
-    monkeypatch.setattr(commands, "reproduce", fail)
+    monkeypatch.setattr("ppptu.supplement.reproduce", fail)
     assert run("reproduce", "--quick") == 2
     assert "Interrupted" in one_error(capsys)
     with pytest.raises(SystemError):

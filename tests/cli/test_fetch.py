@@ -50,8 +50,8 @@ def server(monkeypatch):
 @pytest.fixture
 def expect_hello(monkeypatch):
     for name, checksum in HELLO_CHECKSUMS.items():
-        files = [file._replace(checksum=checksum) for file in fetching._FILES[name]]
-        monkeypatch.setitem(fetching._FILES, name, files)
+        for file in fetching._SOURCES[name]["files"]:
+            monkeypatch.setitem(file, "sha256" if "sha256" in file else "git_blob", checksum)
 
 
 def saved(folder):

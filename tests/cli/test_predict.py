@@ -9,7 +9,7 @@ import shapely
 import ppptu
 from ppptu._support import locations
 from ppptu.cli import main
-from ppptu.cluster import partitions
+from ppptu.readers.traces import parts
 from ppptu.server import fitting
 
 EXAMPLE = locations.project_dir() / "data/example"
@@ -79,7 +79,7 @@ def test_a_route_may_turn_back_on_itself(matches):
 
 def test_the_command_gives_the_same_from_partitions(released, matches, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(partitions, "_PARTITION_FIXES", 700)
+    monkeypatch.setattr(parts, "_PARTITION_FIXES", 700)
     routes = layer(
         AVENUE, AVENUE.reverse(), route_id=["=east", "west"], depart=["2024-03-12T08:40", ""]
     )

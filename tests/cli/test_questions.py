@@ -251,7 +251,7 @@ def test_the_cache_is_private_also_if_it_was_not(tmp_path, monkeypatch):
 
 def test_only_a_run_that_compiles_says_so(tmp_path, monkeypatch):
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
-    code = "import numpy; from ppptu._support.arrays import grown; grown(numpy.ones(1), 2)"
+    code = "import numpy; from ppptu._support.compiling import grown; grown(numpy.ones(1), 2)"
     first, second = (
         subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
         for _ in range(2)

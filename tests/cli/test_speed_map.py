@@ -129,8 +129,9 @@ def test_partitions_change_nothing_though_trips_and_people_span_them(folder, pro
     (folder / "parts").mkdir()
     for number in range(5):
         table[number::5].to_parquet(f"parts/{number}.parquet", index=False)
-    monkeypatch.setattr(parts, "_PART_BYTES", 60_000)
-    monkeypatch.setattr("ppptu._support.shelf._MEMORY_BYTES", 1)
+    monkeypatch.setattr(parts, "_WHOLE_BYTES", 60_000)
+    monkeypatch.setattr(parts, "_TRUE_FIXES", 1500)
+    monkeypatch.setattr("ppptu.device.aggregator._MEMORY_BYTES", 1)
     sizes = [
         each.n_trips for each in parts.read_in_parts("parts", whole_people=protect == "person")
     ]

@@ -1,8 +1,7 @@
 import numpy as np
 import pytest
 
-from ppptu.server.band import bootstrap
-from ppptu.server.distribution import Distribution
+from ppptu.server.distribution import Distribution, bootstrap
 
 
 def test_the_bootstrap_of_a_share_has_the_binomial_width():

@@ -172,7 +172,7 @@ def test_the_trips_left_unmatched_are_not_ones_that_would_be_used(epsilon, fixes
         ({"goal": np.nan}, "goal is nan"),
         ({"trips": 10.5}, "trips is 10.5"),
         ({"repeats": 1}, "repeats is 1"),
-        ({"max_records": [1, 2]}, "max_records is 1, 2"),
+        ({"max_records": [1, 2]}, "max_records is 1. Give a whole number, 2"),
         ({"max_records": []}, "max_records is empty"),
         ({"epsilons": [0.1, "a"]}, "epsilons is"),
         ({"epsilons": 0}, "epsilons is"),

@@ -8,8 +8,7 @@ from ppptu.errors import InputError
 from ppptu.evaluation.distance import projected_m, snapping_bound_m
 from ppptu.study.bench import run
 from ppptu.study.reproduction import decoys, summaries
-from ppptu.study.reproduction.experiment import AS_RUN, Experiment, cdf_gap
-from ppptu.study.reproduction.trial import Outcome, Trials
+from ppptu.study.reproduction.experiment import AS_RUN, Experiment, Outcome, Trials, cdf_gap
 from ppptu.study.scenarios import load_prepared
 
 

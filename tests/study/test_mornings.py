@@ -1,5 +1,4 @@
 from dataclasses import fields
-from functools import partial
 
 import geopandas as gpd
 import numpy as np
@@ -8,7 +7,7 @@ import pytest
 import shapely
 
 from ppptu._support import locations
-from ppptu.datasets import mornings, real_routes, taxis
+from ppptu.datasets import real_routes, taxis
 from ppptu.errors import InputError, MissingDataError
 
 EIGHT_AM = pd.Timestamp("2008-06-06 15:00Z").timestamp()
@@ -35,36 +34,46 @@ def data(tmp_path):
     return tmp_path
 
 
+def assert_same(a, b):
+    for field in fields(a):
+        np.testing.assert_array_equal(getattr(a, field.name), getattr(b, field.name))
+
+
 @pytest.mark.parametrize(
-    ("ours", "loader", "options"),
-    [
-        (mornings.taxi_hour, taxis.taxi_hour, {}),
-        (mornings.taxi_hour, taxis.taxi_hour, {"day": "2008-06-07"}),
-        (mornings.taxi_hour, taxis.taxi_hour, {"hour": 9}),
-        (real_routes.freeway, partial(real_routes.freeway, load_fares=taxis.fares), {}),
-    ],
+    ("day", "hour", "fixes"), [("2008-06-06", 8, 8), ("2008-06-07", 8, 2), ("2008-06-06", 9, 1)]
 )
-def test_the_scenarios_are_the_loaders(data, ours, loader, options):
-    a, b = ours(data, **options), loader(data, **options)
-    assert (a.source, a.stand_in) == (b.source, b.stand_in)
-    assert a.roads.equals(b.roads) and a.route.equals(b.route)
-    for field in fields(a.traces):
-        np.testing.assert_array_equal(getattr(a.traces, field.name), getattr(b.traces, field.name))
+def test_an_hour_is_the_same_from_the_mornings_and_from_the_archive(
+    data, day, hour, fixes, monkeypatch
+):
+    kept = taxis.taxi_hour(data, day=day, hour=hour)
+    monkeypatch.setattr(taxis, "HOUR", None)
+    assert_same(kept.traces, taxis.taxi_hour(data, day=day, hour=hour).traces)
+    assert len(kept.traces) == fixes and kept.source.endswith(f"0{hour}:00 on {day}")
+
+
+def test_the_mornings_fares_are_the_archives(data):
+    direct = real_routes.freeway(data, load_fares=taxis.fares)
+    assert_same(real_routes.freeway(data).traces, direct.traces)
+
+
+def test_a_change_to_one_scenarios_roads_reaches_no_other(data):
+    taxis.taxi_hour(data).roads["oneway"] = False
+    assert taxis.taxi_hour(data).roads["oneway"].all()
 
 
 def test_the_archive_is_read_once_until_it_changes(data, monkeypatch):
-    reads, read = [], mornings.read_taxi_records
-    monkeypatch.setattr(mornings, "read_taxi_records", lambda path: reads.append(1) or read(path))
+    reads, read = [], taxis.read_taxi_records
+    monkeypatch.setattr(taxis, "read_taxi_records", lambda path: reads.append(1) or read(path))
     monkeypatch.delenv("PPPTU_USE_CACHE")
-    for load in (mornings.taxi_hour, real_routes.freeway, real_routes.city_street):
+    for load in (taxis.taxi_hour, real_routes.freeway, real_routes.city_street):
         load(data)
     assert len(reads) == 1
     (data / locations.TAXI_FOLDER / "new_b.txt").unlink()
-    assert mornings.taxi_hour(data).traces.n_trips == 1
+    assert taxis.taxi_hour(data).traces.n_trips == 1
 
 
 def test_the_census_counts_each_clock_hour(data):
-    found = mornings.taxi_mornings(data)
+    found = taxis.taxi_mornings(data)
     assert list(found.census.index.hour) == [7, 8, 9, 8]
     assert found.census.to_numpy().tolist() == [[1, 1], [9, 2], [1, 1], [2, 1]]
     assert found.cabs == 2
@@ -72,6 +81,6 @@ def test_the_census_counts_each_clock_hour(data):
 
 def test_a_missing_day_or_data_set_is_explained(data):
     with pytest.raises(InputError, match="no record in the hour"):
-        mornings.taxi_hour(data, day="2009-01-01")
+        taxis.taxi_hour(data, day="2009-01-01")
     with pytest.raises(MissingDataError):
         real_routes.freeway(data / "absent")

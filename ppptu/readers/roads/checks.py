@@ -7,7 +7,7 @@ from itertools import chain
 
 import pandas as pd
 
-from ppptu._support.types import Bools
+from ppptu._support.arrays import Bools
 from ppptu.readers.roads import tags
 from ppptu.readers.tables import columns
 
@@ -20,9 +20,8 @@ _MOST_CLASSES = 40
 
 def check_classes(roads: pd.DataFrame, label: str) -> None:
     """Name the first such column, and the flag that would use it."""
-    classed = (tags.car_classes(roads).notna() | (tags.tag(roads, "allowed_uses") != "")).to_numpy(
-        bool
-    )
+    has_uses = tags.tag(roads, "allowed_uses") != ""
+    classed = (tags.car_classes(roads).notna() | has_uses).to_numpy(bool)
     unread = [] if classed.any() else tags.class_columns(roads)
     for column in chain(unread, _hinting_columns(roads, classed)):
         if len(values := column[column != ""].unique()) > 1:

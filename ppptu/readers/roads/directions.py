@@ -6,7 +6,7 @@ import warnings
 import numpy as np
 import pandas as pd
 
-from ppptu._support.types import Floats
+from ppptu._support.arrays import Floats
 from ppptu.errors import InputError
 from ppptu.readers.roads import tags
 from ppptu.readers.tables import columns

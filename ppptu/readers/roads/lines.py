@@ -14,8 +14,8 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from ppptu._support.read_options import RoadOptions
-from ppptu._support.types import Bools, Option
+from ppptu._support.arrays import Bools
+from ppptu._support.read_options import Option, RoadOptions
 from ppptu.errors import InputError
 from ppptu.readers.roads import networks, schemas, tags
 from ppptu.readers.roads.checks import check_classes
@@ -125,9 +125,8 @@ def _tidy(table: pd.DataFrame, options: RoadOptions, label: str) -> gpd.GeoDataF
     joined, osm = "directed" in notes, "osm" in notes
     if not joined:
         table = schemas.from_overture(tags.unpacked(schemas.from_gmns(table, {})))
-    if (
-        geometry := positions.geometry_of(table, None if joined else options.geometry_column)
-    ) is None:
+    geometry = positions.geometry_of(table, None if joined else options.geometry_column)
+    if geometry is None:
         remedy = (
             "Name it with --geometry-column, or give a line layer, or the folder that holds both "
             "nodes.csv and edges.csv."
@@ -157,11 +156,7 @@ def _tidy(table: pd.DataFrame, options: RoadOptions, label: str) -> gpd.GeoDataF
     u, v = networks.node_numbers(*ends) if ends else (None, None)
     with np.errstate(invalid="ignore"):
         # A link of no length still joins its two nodes.
-        joins = (
-            np.zeros(len(table), bool)
-            if u is None
-            else pd.array(u != v).fillna(False).to_numpy(bool)
-        )
+        joins = np.False_ if u is None else pd.array(u != v).fillna(False).to_numpy(bool)
         faults = {
             "no geometry": shapely.is_missing(lines) | shapely.is_empty(lines),
             "not a line": ~np.isin(shapely.get_type_id(lines), [1, 2, 5]),
@@ -225,9 +220,8 @@ def _direct(roads: pd.DataFrame, lines: Any, *, oriented: bool) -> gpd.GeoDataFr
     # A two-way street listed once in each direction is two one-way links, not four.
     oneway = (roads["oneway"] != 0).to_numpy(copy=True)
     both = lines[~oneway]
-    oneway[~oneway] = pd.Index(shapely.to_wkb(both)).isin(shapely.to_wkb(shapely.reverse(both))) & (
-        ~shapely.is_closed(both)
-    )
+    twinned = pd.Index(shapely.to_wkb(both)).isin(shapely.to_wkb(shapely.reverse(both)))
+    oneway[~oneway] = twinned & ~shapely.is_closed(both)
     return gpd.GeoDataFrame(roads.assign(oneway=oneway), geometry=lines)
 
 

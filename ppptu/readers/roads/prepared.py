@@ -15,7 +15,7 @@ from ppptu.roads import Network
 
 _CODE = ("_support.read_options", "_support.arrays", "readers", "roads")
 _MOST_KEPT = 8
-_SHAPEFILE = (".shx", ".dbf", ".prj", ".cpg")
+_COMPANIONS = (".shx", ".dbf", ".prj", ".cpg", ".gpkg-wal", ".SHX", ".DBF", ".PRJ", ".CPG")
 
 
 def read_network(source: Any, **options: Any) -> tuple[Network, dict[str, int]]:
@@ -23,7 +23,7 @@ def read_network(source: Any, **options: Any) -> tuple[Network, dict[str, int]]:
     entry, label = _entry(source, options), sources.label_of(source)
     said: list[str] = []
     try:
-        network, dropped, said = cache.read(entry or Path())
+        network, dropped, said = cache.read(entry)
     except KeyError:
         with warnings.catch_warnings(record=True, action="always") as caught:
             roads = read_roads(source, **options)
@@ -48,10 +48,7 @@ def _entry(source: Any, options: dict[str, Any]) -> Path | None:
         path = Path(source).expanduser()
         if path.is_dir() or path.is_file():
             held = sources.data_paths(path, []) if path.is_dir() else [path]
-            suffixes = [
-                s for suffix in (*_SHAPEFILE, ".gpkg-wal") for s in (suffix, suffix.upper())
-            ]
-            files = [f for each in held for f in (each, *map(each.with_suffix, suffixes))]
+            files = [f for each in held for f in (each, *map(each.with_suffix, _COMPANIONS))]
             content = [(path.is_dir() and file.name, file) for file in files if file.is_file()]
             given = {name: str(value) for name, value in options.items() if value is not None}
             return cache.entry("road-files", [content, given], code=_CODE)

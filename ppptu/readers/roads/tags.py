@@ -8,7 +8,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from ppptu._support.types import Bools, Floats
+from ppptu._support.arrays import Bools, Floats
 from ppptu.errors import InputError
 from ppptu.readers.tables import columns
 

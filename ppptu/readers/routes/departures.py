@@ -5,8 +5,8 @@ import warnings
 import numpy as np
 import pandas as pd
 
+from ppptu._support.arrays import Floats
 from ppptu._support.read_options import FixOptions, RouteOptions
-from ppptu._support.types import Floats
 from ppptu.errors import InputError
 from ppptu.readers.tables import columns, dates
 from ppptu.readers.tables.times import read_times

@@ -98,9 +98,8 @@ def _gtfs(points: pd.DataFrame) -> gpd.GeoDataFrame:
 def _gpx(text: bytes) -> pd.DataFrame:
     """Take the tracks, or else the routes, or else the waypoints."""
     points = markup.read_gpx(text)
-    kind = next((kind for kind in ("trkpt", "rtept") if (points["kind"] == kind).any()), "wpt")
-    points = points[points["kind"] == kind]
-    if kind == "wpt" or (kind == "rtept" and len(points) <= _MOST_GPX_WAYPOINTS):
+    kinds = set(points["kind"])
+    if kinds <= {"wpt"} or (kinds == {"rtept"} and len(points) <= _MOST_GPX_WAYPOINTS):
         return points[["lon", "lat"]]
     found = positions.find_positions(points)
     parts = pd.DataFrame({"x": found.x, "y": found.y}).groupby(pd.factorize(points["part"])[0])

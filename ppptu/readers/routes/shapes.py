@@ -12,8 +12,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from ppptu._support.read_options import FixOptions, RouteOptions
-from ppptu._support.types import Option
+from ppptu._support.read_options import FixOptions, Option, RouteOptions
 from ppptu.errors import InputError
 from ppptu.matching import RouteSource
 from ppptu.readers.routes.departures import departure_column, departures
@@ -100,9 +99,8 @@ def read_routes(
         used = {role: str(column.name) for role, column in roles.items() if column is not None}
         used["position"] = ", ".join(found.columns)
         taken = re.split(r"\+|, ", ", ".join(used.values()))
-        spare = pd.DataFrame(table).loc[
-            :, ~table.columns.astype(str).isin([*taken, *used.values()])
-        ]
+        is_spare = ~table.columns.astype(str).isin([*taken, *used.values()])
+        spare = pd.DataFrame(table).loc[:, is_spare]
         if depart is None and not are_points and (names := unused.departure_columns(spare)):
             warnings.warn(
                 f"{label}: the answers are for any hour, though {columns.listing(names)} may hold "

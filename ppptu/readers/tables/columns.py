@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from functools import lru_cache
+from pathlib import PurePath
 from typing import Any
 from urllib.parse import unquote
 
@@ -11,7 +12,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ppptu._support.types import Floats
+from ppptu._support.arrays import Floats
 from ppptu.errors import InputError
 
 # Each role's names, best first. They are compared by `key`.
@@ -239,9 +240,11 @@ def joined_ids(first: pd.Categorical, second: pd.Categorical) -> pd.Categorical:
     return ids(pd.Series(labels, dtype=object))[codes]
 
 
-def of_folder(value: str, rows: int) -> pd.Categorical:
-    """Return the column that a folder named column=value stands for."""
-    return one_id(None if value == NULL_FOLDER else unquote(value), rows)
+def add_folders(table: pd.DataFrame, file: PurePath) -> None:
+    """Add the columns that folders named column=value stand for, as Spark and Dask write them."""
+    for name, is_column, value in (part.partition("=") for part in file.parent.parts):
+        if is_column and name not in table:
+            table[name] = one_id(None if value == NULL_FOLDER else unquote(value), len(table))
 
 
 def one_id(label: str | None, rows: int) -> pd.Categorical:

@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv as arrow_csv
 
-from ppptu._support.types import Bools
+from ppptu._support.arrays import Bools
 from ppptu.errors import InputError
 from ppptu.readers.tables import columns, limits
 from ppptu.readers.tables.sources import HEAD_BYTES

@@ -106,10 +106,7 @@ def _parquet(file: File, limit: str) -> pd.DataFrame:
     except (ValueError, KeyError, shapely.errors.ShapelyError) as error:
         raise sources.damaged(error) from error
     table.attrs = {}
-    for part in file.name.parent.parts:  # Folders named column=value, as Spark and Dask write.
-        name, is_column, value = part.partition("=")
-        if is_column and name not in table:
-            table[name] = columns.of_folder(value, len(table))
+    columns.add_folders(table, file.name)
     return table
 
 

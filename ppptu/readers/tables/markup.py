@@ -46,7 +46,10 @@ def walk(text: bytes, on_start: Start | None = None, on_text: Text | None = None
 
 
 def read_gpx(text: bytes) -> pd.DataFrame:
-    """Return every point as text: `kind` (trkpt, rtept or wpt), `part`, `lon`, `lat`, `time`."""
+    """Return the points of the tracks, or else of the routes, or else the waypoints, as text.
+
+    The columns are `kind` (trkpt, rtept or wpt), `part`, `lon`, `lat` and `time`.
+    """
     kinds = ("trkpt", "rtept", "wpt")
     rows: list[list[str]] = []
     seen: Counter[str] = Counter()
@@ -63,9 +66,11 @@ def read_gpx(text: bytes) -> pd.DataFrame:
             rows[-1][-1] += data
 
     walk(text, on_start, on_text)
-    return pd.DataFrame(
-        rows, columns=["kind", "part", "lon", "lat", "time"], dtype="string[pyarrow]"
-    )
+    best = min((row[0] for row in rows), key=kinds.index, default=None)
+    names = ["kind", "part", "lon", "lat", "time"]
+    points = pd.DataFrame([r for r in rows if r[0] == best], columns=names, dtype="string[pyarrow]")
+    points.attrs["dropped"] = {"waypoint, not part of a track": len(rows) - len(points)}
+    return points
 
 
 def read_fcd(text: bytes) -> pd.DataFrame:

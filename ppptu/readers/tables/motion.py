@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ppptu._support.types import Bools, Floats
+from ppptu._support.arrays import Bools, Floats
 from ppptu.fixes import Fixes
 
 METRES_PER_DEGREE = 111_320

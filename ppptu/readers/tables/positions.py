@@ -12,7 +12,7 @@ import shapely
 from pyproj import CRS, Transformer
 from pyproj.exceptions import ProjError
 
-from ppptu._support.types import Floats
+from ppptu._support.arrays import Floats
 from ppptu.errors import InputError
 from ppptu.readers.tables import columns
 

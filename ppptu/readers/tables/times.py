@@ -9,8 +9,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ppptu._support.arrays import Floats
 from ppptu._support.read_options import FixOptions
-from ppptu._support.types import Floats
 from ppptu.errors import InputError
 from ppptu.readers.tables import columns
 
@@ -162,9 +162,8 @@ def _from_text(values: pd.Series, options: FixOptions) -> tuple[Floats, Any]:
         times = pd.to_datetime(values[worded], format="mixed", errors="coerce", utc=True)
     seconds[worded] = _seconds(times)
     if np.isnan(seconds).all():
-        return _clock_only(
-            np.where(parts["h"] == "", np.nan, clock_s) - offset_s, values
-        ), local & False
+        clock_s = np.where(parts["h"] == "", np.nan, clock_s)
+        return _clock_only(clock_s - offset_s, values), local & False
     return seconds - offset_s, local
 
 

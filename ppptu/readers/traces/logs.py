@@ -79,11 +79,8 @@ def _read(file: File, options: FixOptions) -> tuple[str, pd.DataFrame]:
 
 
 def _gpx_tracks(text: bytes, file: File) -> pd.DataFrame:
-    points = markup.read_gpx(text)
-    kind = next((kind for kind in ("trkpt", "rtept") if (points["kind"] == kind).any()), "wpt")
-    table = points[points["kind"] == kind].reset_index(drop=True)
+    table = markup.read_gpx(text)
     table["trip_id"] = file.stem if table["part"].nunique() < 2 else file.stem + "/" + table["part"]
-    table.attrs["dropped"] = {"waypoint, not part of a track": len(points) - len(table)}
     return table
 
 

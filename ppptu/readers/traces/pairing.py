@@ -5,10 +5,10 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy.spatial import KDTree
 
-from ppptu._support.arrays import expand
-from ppptu._support.types import Floats, Ints
+from ppptu._support.arrays import Floats, Ints, expand
 from ppptu.errors import InputError
 from ppptu.fixes import Fixes, Released
 from ppptu.mechanisms import DeclaredNoise
@@ -30,11 +30,8 @@ def paired(traces: Any, guesses: Any) -> tuple[Any, Any]:
     true, guess = both_read(traces, guesses)
     shifted = isinstance(guess, Released) and guess.mechanism.hides_clock
     timed = shifted or np.array_equal(true.time_s, guess.time_s)
-    if (
-        timed
-        and np.array_equal(true.starts, guess.starts)
-        and np.array_equal(true.trip_ids, guess.trip_ids)
-    ):
+    same_trips = np.array_equal(true.trip_ids, guess.trip_ids)
+    if timed and same_trips and np.array_equal(true.starts, guess.starts):
         return true, guess
     trip, origin = origins(true, guess)
     true, guess = true.take_trips(origin), guess.take_trips(trip)
@@ -77,16 +74,12 @@ def origins(true: Fixes, guess: Fixes) -> tuple[Ints, Ints]:
     all_named = len(trip) == guess.n_trips
     if isinstance(guess, Released) and guess.mechanism.hides_clock:
         return named if all_named else (np.arange(guess.n_trips), _by_ends(true, guess))
-    clock = _Clock(true, guess)
-    trip, origin = clock.holding(*named)
+    trip, origin = _holding(true, guess, *named)
     if len(trip) < guess.n_trips:
-        trip, origin = clock.holding(*clock.sharing_a_start())
+        trip, origin = _holding(true, guess, *_sharing_a_start(true, guess))
     found = np.bincount(trip, minlength=guess.n_trips)
-    if (
-        (found == 0).any()
-        and all_named
-        and isinstance(getattr(guess, "mechanism", 0), DeclaredNoise)
-    ):
+    by_function = isinstance(guess, Released) and isinstance(guess.mechanism, DeclaredNoise)
+    if by_function and all_named and (found == 0).any():
         return named  # A function may send a fix at any time of a trip.
     if (found == 0).any() or not (found == 1).any():
         cause = "are in no true trip" if (found == 0).any() else "fit several true trips"
@@ -127,36 +120,22 @@ def _by_ends(true: Fixes, guess: Released) -> Ints:
     return origin
 
 
-class _Clock:
-    """Looks up the times of guessed trips among those of true ones."""
+def _holding(true: Fixes, guess: Fixes, trip: Ints, origin: Ints) -> tuple[Ints, Ints]:
+    """Keep the pairs in which the true trip has a fix at every time of the guessed one."""
+    pair = expand(guess.counts[trip])[0]
+    wanted = origin[pair] + 1j * _ticks(guess)[guess.rows_of(trip)]
+    lacking = pd.Index(true.trip_index + 1j * _ticks(true)).unique().get_indexer(wanted) < 0
+    whole = np.bincount(pair[lacking], minlength=len(trip)) == 0
+    return trip[whole], origin[whole]
 
-    def __init__(self, true: Fixes, guess: Fixes) -> None:
-        self._true, self._guess = true, guess
-        # To the microsecond, as in a file.
-        ticks, tick = np.unique(
-            np.round(np.r_[true.time_s, guess.time_s] * 1e6), return_inverse=True
-        )
-        self._true_tick, self._guess_tick = tick[: len(true)], tick[len(true) :]
-        self._ticks = len(ticks)
-        self._keys = true.trip_index * len(ticks) + self._true_tick
 
-    def sharing_a_start(self) -> tuple[Ints, Ints]:
-        """Pair each guessed trip with every true one that has a fix at its first time."""
-        order = np.argsort(self._true_tick, kind="stable")
-        first = self._guess_tick[self._guess.starts[:-1]]
-        low, high = (np.searchsorted(self._true_tick[order], first + i) for i in (0, 1))
-        trip, step = expand(np.minimum(high - low, _MOST_RIVALS))
-        return trip, self._true.trip_index[order[low[trip] + step]]
+def _sharing_a_start(true: Fixes, guess: Fixes) -> tuple[Ints, Ints]:
+    """Pair each guessed trip with every true one that has a fix at its first time."""
+    fixes = pd.DataFrame({"origin": true.trip_index, "tick": _ticks(true)})
+    starts = pd.DataFrame({"tick": _ticks(guess)[guess.starts[:-1]]}).reset_index(names="trip")
+    pairs = starts.merge(fixes.groupby("tick").head(_MOST_RIVALS))
+    return pairs["trip"].to_numpy(), pairs["origin"].to_numpy()
 
-    def rows(self, trip: Ints, origin: Ints) -> tuple[Ints, Ints]:
-        """Return the true row at each time of each pair, or -1, and the pair that it belongs to."""
-        pair = expand(self._guess.counts[trip])[0]
-        keys = origin[pair] * self._ticks + self._guess_tick[self._guess.rows_of(trip)]
-        rows = np.searchsorted(self._keys, keys).clip(max=len(self._keys) - 1)
-        return np.where(self._keys[rows] == keys, rows, -1), pair
 
-    def holding(self, trip: Ints, origin: Ints) -> tuple[Ints, Ints]:
-        """Keep the pairs in which the true trip has a fix at every time of the guessed one."""
-        rows, pair = self.rows(trip, origin)
-        whole = np.bincount(pair[rows < 0], minlength=len(trip)) == 0
-        return trip[whole], origin[whole]
+def _ticks(fixes: Fixes) -> Floats:
+    return np.round(fixes.time_s * 1e6)  # To the microsecond, as in a file.

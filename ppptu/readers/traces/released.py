@@ -19,8 +19,7 @@ import pyarrow.parquet as pq
 from pyarrow import csv
 
 from ppptu._support.files import atomic
-from ppptu._support.read_options import FixOptions
-from ppptu._support.types import Option
+from ppptu._support.read_options import FixOptions, Option
 from ppptu.errors import InputError
 from ppptu.fixes import FixSource, Released, Traces
 from ppptu.mechanisms import Mechanism, as_mechanism

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ppptu._support.arrays import Floats
 from ppptu._support.csv_files import check_csv_name, write_csv
-from ppptu._support.read_options import FixOptions
-from ppptu._support.types import Floats, Option
+from ppptu._support.read_options import FixOptions, Option
 from ppptu.errors import InputError
 from ppptu.fixes import FixSource, Released
 from ppptu.readers.tables import columns, sources

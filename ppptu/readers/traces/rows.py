@@ -2,7 +2,7 @@
 
 import warnings
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import reduce
 from typing import Any
@@ -13,8 +13,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pandas.api.types import union_categoricals
 
+from ppptu._support.arrays import Bools, Floats, Ints
 from ppptu._support.read_options import FixOptions, TraceOptions
-from ppptu._support.types import Bools, Floats, Ints
 from ppptu.errors import InputError
 from ppptu.mechanisms import DECLARED, PAPERS
 from ppptu.readers.tables import columns, dates, limits, positions, sources, unused
@@ -76,7 +76,7 @@ class Rows:
 def read_fixes(source: Any, options: FixOptions) -> Rows:
     """Read true fixes if `options` are `TraceOptions`, and released ones otherwise."""
     parts, total = [], 0
-    for part in rows_by_file(source, options):
+    for part in rows_by_file(logs_in(source, options), options):
         parts.append(part)
         limits.check("rows", total := total + len(part))
     rows = parts[0] if len(parts) == 1 else concatenate(parts)
@@ -84,10 +84,10 @@ def read_fixes(source: Any, options: FixOptions) -> Rows:
     return rows
 
 
-def rows_by_file(source: Any, options: FixOptions) -> Iterator[Rows]:
+def rows_by_file(logs: Iterable[Log], options: FixOptions) -> Iterator[Rows]:
     """Yield the rows of one file after another."""
     first = None
-    for log in logs_in(source, options):
+    for log in logs:
         with sources.about(log.label):
             part = rows_of(log, options)
             first = part if first is None else first
@@ -135,12 +135,13 @@ def rows_of(log: Log, options: FixOptions) -> Rows:
     trip, person, used = _ids(log, options, time)
     has_trip_ids = "trip" in used
     blank = None if has_trip_ids else columns.find(table, "trip", options.trip_column)
-    if blank is not None and columns.NULL_FOLDER in log.label:  # Its rows' ids are all missing.
+    # In one part of a larger table, the ids may all be missing.
+    if blank is not None and (log.kind == "batch" or columns.NULL_FOLDER in log.label):
         trip, has_trip_ids = columns.ids(blank), True
     if released and not has_trip_ids and not len(person.categories) and len(table):
-        if (empty := columns.find(table, "trip", options.trip_column)) is not None:
+        if blank is not None:
             raise InputError(
-                f"its column {empty.name!r} is empty. Fill it, or name another with --trip-column."
+                f"its column {blank.name!r} is empty. Fill it, or name another with --trip-column."
             )
         raise columns.missing(table, "the trip", "Name it with --trip-column.")
     groups = trip.codes.astype("int64") * (len(person.categories) + 1) + person.codes
@@ -175,12 +176,8 @@ def rows_of(log: Log, options: FixOptions) -> Rows:
         _look_at_the_rest(rows, log, taken, groups, degrees=bool(crs and crs.is_geographic))
 
     rows.drop(np.isnan(rows["time_s"]), "no readable time")
-    clock_change = min(
-        clock_change + table.attrs.get("clock_change", 0), rows.dropped["no readable time"]
-    )
-    rows.dropped.update(
-        {"no readable time": -clock_change, "time lost in a clock change": clock_change}
-    )
+    lost = min(clock_change + table.attrs.get("clock_change", 0), rows.dropped["no readable time"])
+    rows.dropped.update({"no readable time": -lost, "time lost in a clock change": lost})
     rows.drop(~(np.isfinite(rows["x"]) & np.isfinite(rows["y"])), "no readable position")
     if not ours and (rows["time_s"] > 1e8).any():
         rows.drop(rows["time_s"] == 0, "clock not set (time 0)")
@@ -282,9 +279,8 @@ def _trace_columns(log: Log, options: TraceOptions) -> dict[str, Any]:
         found["epsilon"] = columns.numbers(column, options.decimal, small=True)
         # A budget that cannot be read must not fall back to a looser one.
         wrong = columns.text(column[~(found["epsilon"] > 0)])
-        if len(
-            wrong := wrong[~wrong.str.lower().isin([*columns.BLANKS, str(column.name).lower()])]
-        ):
+        wrong = wrong[~wrong.str.lower().isin([*columns.BLANKS, str(column.name).lower()])]
+        if len(wrong):
             raise InputError(
                 f"{wrong.iloc[0]!r} in column {column.name!r} is not an ε. "
                 "Give a positive number per metre, or leave it empty."

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from ppptu._support.arrays import Bools, Ints
 from ppptu._support.read_options import GAP_S, TraceOptions
-from ppptu._support.types import Bools, Ints
 from ppptu.errors import InputError, PrivacyWarning
 from ppptu.fixes import Fixes
 from ppptu.readers.tables import motion
@@ -82,7 +82,7 @@ def sort_and_deduplicate(rows: Rows, *, public: bool) -> None:
     Of true fixes it is the first in the file, since a choice by position would reveal it. Of
     `public` ones it is the same whatever the order of the rows.
     """
-    del rows.arrays["file"]
+    rows.arrays.pop("file", None)
     trip = rows["trip"].codes
     if (trip[1:] < trip[:-1]).any() or ((np.diff(rows["time_s"]) < 0) & ~changes(trip)[1:]).any():
         rows.take(np.lexsort((rows["time_s"], trip)))

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ppptu._support.read_options import TraceOptions
-from ppptu._support.types import Floats, Ints, Option
+from ppptu._support.arrays import Floats, Ints
+from ppptu._support.read_options import Option, TraceOptions
 from ppptu.errors import InputError
 from ppptu.fixes import FixSource, Released, Traces
 from ppptu.readers.tables import sources

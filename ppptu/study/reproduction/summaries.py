@@ -12,8 +12,7 @@ from ppptu.matching import TOP_SPEED_MPS, Route
 from ppptu.plots import cdf_panels, epsilon_label, trip_maps
 from ppptu.server import algorithm1
 from ppptu.study.reproduction import paper
-from ppptu.study.reproduction.experiment import Experiment, cdf_gap
-from ppptu.study.reproduction.trial import Outcome
+from ppptu.study.reproduction.experiment import Experiment, Outcome, cdf_gap
 from ppptu.study.sweep import rng_for
 
 Outcomes = Mapping[float, Outcome]

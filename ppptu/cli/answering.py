@@ -1,32 +1,26 @@
-"""What each command does. Each imports only what it needs, to start quickly."""
+"""The commands that read a release: `estimate`, `predict` and `match`."""
 
 import warnings
 from argparse import Namespace
 from pathlib import Path
-from typing import TYPE_CHECKING
 
+from ppptu import readers
+from ppptu._support.csv_files import check_csv_name, write_csv
 from ppptu.cli.common import count, load_network, options_of, print_counts, protect
+from ppptu.cluster import match_partitions
 from ppptu.errors import InputError
-
-if TYPE_CHECKING:
-    from ppptu.server import Step
+from ppptu.evidence import Evidence
+from ppptu.readers import one_of, overview
+from ppptu.server import Step
 
 _CAUSES_SHOWN = 5
-
-
-def sanitize(args: Namespace) -> None:
-    from ppptu.cli import sanitizing
-
-    sanitizing.sanitize(args)
 
 
 def estimate(args: Namespace) -> None:
     if args.step and args.method != "paper":
         raise InputError("--step is a setting of Algorithm 1. Add --method paper, or leave it out.")
-    from ppptu import readers
-    from ppptu.cli import results
-    from ppptu.evidence import Evidence
-    from ppptu.readers import one_of, overview
+
+    from ppptu.cli import results  # It draws, and Matplotlib is slow to import.
 
     protect([args.out / name for name in results.FILES], args.fixes, args.roads, args.route)
     results.check_folder(args.out)
@@ -67,10 +61,6 @@ def estimate(args: Namespace) -> None:
 
 
 def predict(args: Namespace) -> None:
-    from ppptu import readers
-    from ppptu._support.csv_files import check_csv_name, write_csv
-    from ppptu.evidence import Evidence
-    from ppptu.readers import overview
 
     protect([args.out], args.fixes, args.roads, args.routes)
     check_csv_name(args.out)
@@ -96,7 +86,6 @@ def predict(args: Namespace) -> None:
 
 
 def match(args: Namespace) -> None:
-    from ppptu.cluster import match_partitions
 
     protect([args.out], args.fixes, args.roads)
     network, roads_dropped = load_network(args)
@@ -114,28 +103,6 @@ def match(args: Namespace) -> None:
             "the same place, their CRS, and that the traces did not need --swap-xy.",
             stacklevel=1,
         )
-
-
-def reproduce(args: Namespace) -> None:
-    from ppptu import supplement
-
-    index = supplement.reproduce(
-        args.notebooks,
-        data_dir=args.data,
-        out_dir=args.out,
-        quick=args.quick,
-        params_dir=args.params,
-        overrides=dict(args.parameter),
-        scheduler=args.scheduler,
-    )
-    print(f"Open {index}")
-
-
-def fetch(args: Namespace) -> None:
-    from ppptu._support import locations
-    from ppptu.cli import fetch
-
-    fetch.fetch(args.datasets, locations.data_dir(args.data))
 
 
 def _name(path: str) -> str:
