@@ -28,6 +28,7 @@ def pytest_configure(config):
     config.add_cleanup(patch.undo)
     patch.setenv("PPPTU_CACHE", str(scratch / "cache"))
     patch.setenv("PPPTU_USE_CACHE", "tests")
+    patch.setenv("OPENBLAS_NUM_THREADS", "1")  # The workers already fill the cores.
     patch.delenv("PPPTU_SCHEDULER", raising=False)
     if data := os.environ.get("PPPTU_DATA"):  # kernels run in another folder
         patch.setenv("PPPTU_DATA", str(Path(data).expanduser().absolute()))
