@@ -124,7 +124,8 @@ def _holding(true: Fixes, guess: Fixes, trip: Ints, origin: Ints) -> tuple[Ints,
     """Keep the pairs in which the true trip has a fix at every time of the guessed one."""
     pair = expand(guess.counts[trip])[0]
     wanted = origin[pair] + 1j * _ticks(guess)[guess.rows_of(trip)]
-    lacking = pd.Index(true.trip_index + 1j * _ticks(true)).unique().get_indexer(wanted) < 0
+    known = true.trip_index + 1j * _ticks(true)  # Complex numbers sort by trip, and then by time.
+    lacking = known[np.searchsorted(known, wanted).clip(max=len(known) - 1)] != wanted
     whole = np.bincount(pair[lacking], minlength=len(trip)) == 0
     return trip[whole], origin[whole]
 

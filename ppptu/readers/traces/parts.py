@@ -36,7 +36,7 @@ from ppptu.readers.traces.rows import Rows, concatenate, rows_by_file
 from ppptu.readers.traces.true import read_traces, traces_from
 
 # The fixes in a partition of released ones, in one of true ones, and in a run.
-_PARTITION_FIXES, _TRUE_FIXES, _RUN_FIXES = 100_000, 1_000_000, 2_000_000
+_PARTITION_FIXES, _TRUE_FIXES, _RUN_FIXES = 100_000, 500_000, 2_000_000
 _SAMPLES_PER_PARTITION = 256
 # Less Parquet than this, about a million true fixes, is read whole.
 _WHOLE_BYTES = 2**24
