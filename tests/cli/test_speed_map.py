@@ -170,6 +170,17 @@ def test_people_must_all_be_named_to_be_protected():
             publish(traces, protect="person")
 
 
+def test_people_must_all_be_named_in_a_large_folder_too(folder, monkeypatch):
+    table = pd.read_csv(TRACES)
+    table.loc[table["trip_id"] == table["trip_id"].iloc[-1], "person_id"] = None
+    (folder / "parts").mkdir()
+    table[::2].to_parquet("parts/0.parquet", index=False)
+    table[1::2].to_parquet("parts/1.parquet", index=False)
+    monkeypatch.setattr(parts, "_WHOLE_BYTES", 1)
+    with pytest.raises(ppptu.InputError, match="some rows name no person"):
+        publish("parts", protect="person")
+
+
 @pytest.mark.parametrize(
     ("damage", "message"),
     [

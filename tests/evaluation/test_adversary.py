@@ -13,6 +13,7 @@ from ppptu.errors import InputError
 from ppptu.evaluation.adversary import ADVERSARIES, adversary_errors, distances_m, guesses
 from ppptu.fixes import Traces
 from ppptu.matching.matcher import match, snap
+from ppptu.mechanisms import HiddenClock
 from ppptu.roads.network import Network
 from ppptu.study.adversaries import errors_by_epsilon
 from ppptu.study.scenarios import load_prepared
@@ -128,6 +129,14 @@ def test_traces_that_are_not_the_matched_ones_are_refused(road):
     matches = matched(thin(ONE_ROAD.traces, max_records=3), road, 0.3)
     with pytest.raises(InputError, match="in no true trip"):
         adversary_errors(thin(ONE_ROAD.traces, max_records=2), matches)
+
+
+def test_other_traces_are_refused_under_a_hidden_clock_and_new_ids(road):
+    traces, rng = ONE_ROAD.traces, np.random.default_rng(1)
+    sent = perturb(traces, epsilon=0.3, mechanism=HiddenClock(shift_s=600), rng=rng)
+    renamed = match(replace(sent, trip_ids=np.char.add("new ", sent.trip_ids.astype(str))), road)
+    with pytest.raises(InputError, match="in no true trip"):
+        adversary_errors(replace(traces, time_s=traces.time_s * 1.5), renamed)
 
 
 @pytest.mark.parametrize(("name", "dataset"), [("chicago", "chicago"), ("freeway", "sf-dense")])
