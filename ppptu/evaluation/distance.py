@@ -50,10 +50,10 @@ class RoadDistances:
             best_m = np.where((a == b) & (b_m >= a_m - 1e-6), abs(b_m - a_m), best_m)
         # Drives along one link came first, since they spare most of the searches.
         for (a, a_m), (b, b_m) in ways:
-            ends_m = links.length_m[a] - a_m + b_m
-            near = np.flatnonzero(ends_m < best_m)
+            rest_m = links.length_m[a] - a_m
+            near = np.flatnonzero(rest_m + b_m < best_m)
             between_m = costs_m(self._labels, links.head[a[near]], links.tail[b[near]])
-            best_m[near] = np.minimum(best_m[near], ends_m[near] + between_m)
+            best_m[near] = np.minimum(best_m[near], rest_m[near] + between_m + b_m[near])
         return best_m
 
     def _ways(self, link: Ints, offset_m: Floats) -> list[tuple[Ints, Floats]]:
