@@ -61,7 +61,6 @@ def estimate(args: Namespace) -> None:
 
 
 def predict(args: Namespace) -> None:
-
     protect([args.out], args.fixes, args.roads, args.routes)
     check_csv_name(args.out)
     evidence = Evidence(args.fixes, options_of(args, "fixes"), scheduler=args.scheduler)
@@ -86,7 +85,6 @@ def predict(args: Namespace) -> None:
 
 
 def match(args: Namespace) -> None:
-
     protect([args.out], args.fixes, args.roads)
     network, roads_dropped = load_network(args)
     counts = match_partitions(

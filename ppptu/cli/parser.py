@@ -6,7 +6,6 @@ import os
 import re
 from collections.abc import Sequence
 from dataclasses import fields
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -43,6 +42,14 @@ class _Parser(argparse.ArgumentParser):
             group.add_argument(flag, dest=f"{name}.{option.name}", default=None, **keywords)
 
 
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
+        from importlib.metadata import version  # It would slow every `--help`.
+
+        print(f"ppptu {version('ppptu')}")
+        parser.exit()
+
+
 def _number(text: str, below: float, need: str) -> float:
     try:
         value = float(text)
@@ -70,7 +77,7 @@ def _path(text: str) -> Path:
 def parser() -> argparse.ArgumentParser:
     """Return the parser."""
     top = _Parser(prog="ppptu", description="Travel times from GPS traces, with location privacy.")
-    top.add_argument("--version", action="version", version=f"ppptu {version('ppptu')}")
+    top.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
     commands = top.add_subparsers(dest="command", metavar="COMMAND", required=True)
     for name, declare, summary in (
         ("sanitize", _sanitize, "thin true traces and add noise, so that they can be shared"),
