@@ -57,9 +57,9 @@ class RoadDistances:
         return best_m
 
     def _ways(self, link: Ints, offset_m: Floats) -> list[tuple[Ints, Floats]]:
-        """Return each point on its own link, and on the other direction of its road."""
+        """Return each point on its own link, and on the other direction: NaN if there is none."""
         twin, back_m = self._twin[link], self._links.length_m[link] - offset_m
-        return [(link, offset_m), (twin, np.where(twin == link, offset_m, back_m))]
+        return [(link, offset_m), (twin, np.where(twin == link, np.nan, back_m))]
 
 
 _road_distances = lru_cache(maxsize=4)(RoadDistances)

@@ -164,10 +164,11 @@ def _sorted(
         if not runs:
             about.check_any_left()
         dropped.update(about.dropped)
+        mechanism = one_mechanism(about.mechanisms)
         cuts = sorted(set(sorted(samples)[step::step]))
         for low, high in zip(["", *cuts], [*cuts, None], strict=True):
             if len(table := _joined([_between(run, by, low, high) for run in runs])):
-                yield Partition(table, about, one_mechanism(about.mechanisms))
+                yield Partition(table, about, mechanism)
 
 
 def _column(values: Any) -> pa.Array:
