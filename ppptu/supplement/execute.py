@@ -29,7 +29,7 @@ INJECTED = "injected-parameters"
 _MAX_KERNELS = 4
 _KERNEL_FLAGS = ["--IPKernelApp.log_level=ERROR", "--HistoryManager.hist_file=:memory:"]
 _START_S = 300
-_HEADING = "# The parameters of this run, without its machine's paths\nfrom math import inf\n"
+_HEADING = "# The parameters of this run, without its machine's paths\nfrom math import inf, nan\n"
 
 
 def read(path: Path) -> NotebookNode:

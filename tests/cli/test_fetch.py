@@ -153,3 +153,16 @@ def test_the_example_comes_from_the_package(server, tmp_path):
         assert (tmp_path / name).read_bytes() == (
             locations.project_dir() / "data" / name
         ).read_bytes()
+
+
+def test_each_download_is_saved_where_it_is_read():
+    saved = {file["path"] for source in fetching._SOURCES.values() for file in source["files"]}
+    assert saved == {
+        locations.CRETEIL_TRACE,
+        *locations.BAY_AREA,
+        locations.SF_SCENARIO,
+        locations.CHICAGO_MAPS,
+        locations.CHICAGO_TRACKS,
+        *locations.PORTO_FARES,
+        locations.PORTO_EDGES,
+    }
