@@ -20,7 +20,7 @@ from ppptu._support.read_options import FilePath
 from ppptu.mechanisms import PAPERS, DeclaredNoise, Mechanism, PlanarLaplace
 from ppptu.noise import Noise, describe
 
-_UNDATED_S = 1e8  # 1973, years before the first GPS fix.
+DATED_S = 1e8  # 1973, years before the first GPS fix.
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -74,7 +74,7 @@ class Fixes:
     @property
     def dated(self) -> bool:
         """Whether the times have dates. Seconds from midnight, or from a start, fall in 1970."""
-        return bool(np.abs(self.time_s).max(initial=0) > _UNDATED_S)
+        return bool(np.abs(self.time_s).max(initial=0) > DATED_S)
 
     @property
     def by_the_clock(self) -> bool:

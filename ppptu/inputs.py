@@ -4,6 +4,7 @@ import os
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from datetime import datetime
 from typing import Any
 
 import geopandas as gpd
@@ -15,7 +16,7 @@ from ppptu import readers
 from ppptu._support.arrays import Floats
 from ppptu._support.read_options import FixOptions
 from ppptu.errors import InputError
-from ppptu.fixes import Released, Traces
+from ppptu.fixes import DATED_S, Released, Traces
 from ppptu.matching import OR_THE_ROADS, Matches, Route, match, place, projected
 from ppptu.readers import METRES_PER_DEGREE, centre, departures, listing, paired, read_network
 from ppptu.roads import Network
@@ -131,9 +132,13 @@ def as_departure(depart: Any, timezone: str | None) -> pd.Timestamp | None:
     """Read one time of departure, as a list of routes does. It is local unless it has an offset."""
     if depart is None:
         return None
-    (time_s,), (fault,) = departures(pd.Series([str(depart)], name="depart"), timezone)
-    if not np.isfinite(time_s):
-        raise InputError(fault or "depart is empty. Give a time such as 2024-03-14T08:30.")
+    # A time that knows its zone leaves nothing to guess, and reading one as text is slow.
+    if isinstance(depart, datetime) and depart.tzinfo and depart.timestamp() > DATED_S:
+        time_s = depart.timestamp()
+    else:
+        (time_s,), (fault,) = departures(pd.Series([str(depart)], name="depart"), timezone)
+        if not np.isfinite(time_s):
+            raise InputError(fault or "depart is empty. Give a time such as 2024-03-14T08:30.")
     return pd.Timestamp(round(time_s), unit="s", tz=timezone or "UTC")
 
 

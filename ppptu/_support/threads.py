@@ -1,13 +1,15 @@
 """Spread work over this machine's cores. The heavy loops release the GIL, so threads suffice."""
 
 import os
+import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
+from functools import lru_cache
 from typing import TypeVar
 
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -24,6 +26,12 @@ def _in_pool() -> bool:
     return threading.current_thread().name.startswith(_PREFIX)
 
 
+@lru_cache(maxsize=1)
+def _libraries(imported_modules: int) -> ThreadpoolController:
+    """Find the loaded libraries. That takes milliseconds, and only an import adds to them."""
+    return ThreadpoolController()
+
+
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
     """Keep linear algebra on its caller's core.
@@ -34,7 +42,7 @@ def one_blas_thread() -> Iterator[None]:
     # The limit is the whole process's, so the first caller sets it and the last one lifts it.
     with _BLAS_LOCK:
         if not _BLAS_CALLERS:
-            _BLAS_LIMIT.enter_context(threadpool_limits(1, user_api="blas"))
+            _BLAS_LIMIT.enter_context(_libraries(len(sys.modules)).limit(limits=1, user_api="blas"))
         _BLAS_CALLERS.append(None)
     try:
         yield

@@ -3,18 +3,32 @@
 It gives two estimators, with and without its weights. A third, interpolation, is their rival.
 """
 
-from typing import Literal
+from functools import partial
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ppptu._support.arrays import total_by
+from ppptu._support.arrays import Bools, Floats, total_by
 from ppptu.errors import InputError
 from ppptu.matching import Matches, Route, interpolated_times_s
-from ppptu.server.answer import ENOUGH_PASSES, Estimate, trip_table
-from ppptu.server.distribution import Distribution, bootstrap
+from ppptu.server.answer import ENOUGH_PASSES, Estimate
+from ppptu.server.bands import bootstrap
+from ppptu.server.distribution import Distribution
+from ppptu.server.trip_table import TripTable, trip_table
 
 Step = Literal["euclidean", "route"]
+
+
+class Measures(NamedTuple):
+    """The columns of `algorithm1` that an estimate needs."""
+
+    usable: Bools
+    distance_m: Floats
+    elapsed_s: Floats
+    speed_mps: Floats
+    travel_time_s: Floats
+    weight: Floats
 
 
 def algorithm1(matches: Matches, route: Route, *, step: Step = "euclidean") -> pd.DataFrame:
@@ -39,6 +53,11 @@ def algorithm1(matches: Matches, route: Route, *, step: Step = "euclidean") -> p
         `trip_id`, `usable`, `reason` (empty if usable), `distance_m` (the paper's d*), `elapsed_s`,
         `speed_mps`, `travel_time_s` and `weight`. K_eff is the sum of the weights.
     """
+    return _table(matches, route, measure_trips(matches, route, step))
+
+
+def measure_trips(matches: Matches, route: Route, step: Step) -> Measures:
+    """Do Algorithm 1, without making its table."""
     if step not in ("euclidean", "route"):
         raise InputError(f"step must be 'euclidean' or 'route', not {step!r}.")
     if not np.array_equal(matches.network.links.length_m, route.network.links.length_m):
@@ -50,39 +69,41 @@ def algorithm1(matches: Matches, route: Route, *, step: Step = "euclidean") -> p
     pair = np.flatnonzero(np.isfinite(step_m) & (np.diff(trip) == 0))
     step_m = step_m[pair]
     if step == "euclidean":
-        (x0, y0), (x1, y1) = (
-            route.network.position_m(matches.link[fix], matches.offset_m[fix])
-            for fix in (pair, pair + 1)
-        )
+        x0, y0 = route.network.position_m(matches.link[pair], matches.offset_m[pair])
+        x1, y1 = route.network.position_m(matches.link[pair + 1], matches.offset_m[pair + 1])
         step_m = np.sign(step_m) * np.hypot(x1 - x0, y1 - y0)
 
     # To the micrometre, so that steps which cancel give 0 and not a rounding error of either sign.
     distance_m = total_by(trip[pair], step_m, trips).round(6) + 0.0
-    elapsed_s = total_by(trip[pair], np.diff(released.time_s)[pair], trips)
-    reasons = {
-        "only one fix": released.counts == 1,
-        "not near any road": total_by(trip, matches.link >= 0, trips) == 0,
-        "no fix on the route": total_by(trip, np.isfinite(position_m), trips) == 0,
-        "no two consecutive fixes on the route": elapsed_s == 0,
-        "moved backwards along the route": distance_m < 0,
-    }
-    reason = np.select(list(reasons.values()), range(1, len(reasons) + 1))
-    usable = reason == 0
+    elapsed_s = total_by(trip[pair], released.time_s[pair + 1] - released.time_s[pair], trips)
+    usable = (elapsed_s > 0) & (distance_m >= 0)
     with np.errstate(divide="ignore", invalid="ignore"):
         speed_mps = np.where(usable, distance_m / elapsed_s, np.nan)
         travel_time_s = route.length_m / speed_mps
-    return pd.DataFrame(
-        {
-            "trip_id": released.trip_ids,
-            "usable": usable,
-            "reason": np.array(["", *reasons], object)[reason],
-            "distance_m": distance_m,
-            "elapsed_s": elapsed_s,
-            "speed_mps": speed_mps,
-            "travel_time_s": travel_time_s,
-            "weight": np.where(usable, distance_m / route.length_m, 0.0),
-        }
-    )
+    weight = np.where(usable, distance_m / route.length_m, 0.0)
+    return Measures(usable, distance_m, elapsed_s, speed_mps, travel_time_s, weight)
+
+
+def reasons_of(matches: Matches, route: Route, measures: Measures) -> np.ndarray:
+    """Say why each trip was left out, or "" if it was not."""
+    released = matches.released
+    trip, trips = released.trip_index, released.n_trips
+    on_route = np.isfinite(route.locate_m(matches.link, matches.offset_m))
+    reasons = {
+        "only one fix": released.counts == 1,
+        "not near any road": total_by(trip, matches.link >= 0, trips) == 0,
+        "no fix on the route": total_by(trip, on_route, trips) == 0,
+        "no two consecutive fixes on the route": measures.elapsed_s == 0,
+        "moved backwards along the route": measures.distance_m < 0,
+    }
+    first_reason = np.select(list(reasons.values()), range(1, len(reasons) + 1))
+    return np.array(["", *reasons], object)[first_reason]
+
+
+def _table(matches: Matches, route: Route, measures: Measures) -> pd.DataFrame:
+    reason = reasons_of(matches, route, measures)
+    leading = {"trip_id": matches.trip_ids, "usable": measures.usable, "reason": reason}
+    return pd.DataFrame(leading | measures._asdict())
 
 
 def paper(release: Matches, route: Route, *, step: Step = "euclidean") -> Estimate:
@@ -103,9 +124,10 @@ def paper(release: Matches, route: Route, *, step: Step = "euclidean") -> Estima
     Estimate
         The distribution, with intervals for sampling alone.
     """
-    trips = algorithm1(release, route, step=step)
-    usable = trips[trips["usable"]]
-    return _sample(Distribution(usable["travel_time_s"], usable["weight"]), release, route, trips)
+    measures = measure_trips(release, route, step)
+    times = Distribution(measures.travel_time_s[measures.usable], measures.weight[measures.usable])
+    trips = TripTable(measures.weight, partial(_table, release, route, measures))
+    return _sample(times, release, route, trips)
 
 
 def unweighted(release: Matches, route: Route, *, step: Step = "euclidean") -> Estimate:
@@ -126,8 +148,10 @@ def unweighted(release: Matches, route: Route, *, step: Step = "euclidean") -> E
     Estimate
         The distribution, with intervals for sampling alone.
     """
-    trips = algorithm1(release, route, step=step)
-    return _sample(Distribution(trips["travel_time_s"][trips["usable"]]), release, route, trips)
+    measures = measure_trips(release, route, step)
+    times = Distribution(measures.travel_time_s[measures.usable])
+    trips = TripTable(measures.weight, partial(_table, release, route, measures))
+    return _sample(times, release, route, trips)
 
 
 def interpolation(release: Matches, route: Route) -> Estimate:
@@ -147,11 +171,11 @@ def interpolation(release: Matches, route: Route) -> Estimate:
     """
     times_s = interpolated_times_s(release, route)
     passes = total_by(times_s.index.to_numpy(), np.ones(len(times_s)), len(release.trip_ids))
-    trips = trip_table(release, np.where(passes, "", "did not drive the whole route"), passes)
-    return _sample(Distribution(times_s), release, route, trips)
+    reasons = partial(np.where, passes, "", "did not drive the whole route")
+    return _sample(Distribution(times_s), release, route, trip_table(release, passes, reasons))
 
 
-def _sample(times: Distribution, release: Matches, route: Route, trips: pd.DataFrame) -> Estimate:
+def _sample(times: Distribution, release: Matches, route: Route, trips: TripTable) -> Estimate:
     cautions = ["The intervals allow for the number of trips, but not for the noise."]
     if len(times) < ENOUGH_PASSES:
         cautions.append(f"Only {len(times)} trips moved along the route.")

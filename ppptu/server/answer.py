@@ -2,24 +2,26 @@
 
 from __future__ import annotations
 
+import copy
 import html
 import textwrap
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
 from ppptu._support.arrays import Floats, Ints, total_by
 from ppptu.errors import InputError
 from ppptu.fixes import Release
 from ppptu.matching import Matches, Route
+from ppptu.server.bands import NO_BAND, Band
 from ppptu.server.blur import Blur, Question, blur_of
 from ppptu.server.clock import local_time
-from ppptu.server.distribution import NO_BAND, Band, Distribution
+from ppptu.server.distribution import Distribution
+from ppptu.server.trip_table import BuiltOnRequest, TripTable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -76,7 +78,13 @@ class Answer:
         if self.refusal:
             return self
         refusal, cautions = blur.verdict(question, float(self.distribution.quantile(0.5)))
-        return replace(self, refusal=refusal, cautions=(*dict.fromkeys(self.cautions + cautions),))
+        return self._with(refusal=refusal, cautions=(*dict.fromkeys(self.cautions + cautions),))
+
+    def _with(self, **changes: Any) -> Self:
+        """Do `dataclasses.replace`, which would build an estimate's table of trips to copy it."""
+        changed = copy.copy(self)
+        vars(changed).update(changes)
+        return changed
 
     def _table(self, columns: np.ndarray, index: pd.Index, names: list[str]) -> pd.DataFrame:
         return pd.DataFrame(columns.T * (np.nan if self.refusal else 1), index, names)
@@ -160,7 +168,7 @@ class Estimate(Answer):
 
     route: Route
     release: Release
-    trips: pd.DataFrame
+    trips: BuiltOnRequest = BuiltOnRequest()  # noqa: RUF009 (a descriptor, not a default)
     method: str = ""
     # The share of the route that some trips drove, if the estimator answers for the rest too.
     share_on_data: float | None = None
@@ -174,8 +182,11 @@ class Estimate(Answer):
     @property
     def k_eff(self) -> float:
         """The effective number of whole trips: the sum of the weights."""
-        weights = self.trips["weight"]
-        return float((self.distribution.weights if weights.isna().any() else weights).sum())
+        trips = vars(self)["trips"]
+        weights = trips.weights if isinstance(trips, TripTable) else trips["weight"]
+        if np.isnan(weights).any():
+            weights = self.distribution.weights
+        return float(weights.sum())
 
     @property
     def left_out(self) -> dict[str, int]:
@@ -235,13 +246,6 @@ class Estimate(Answer):
 def reliability(mean_s: float, p50_s: float, p80_s: float, p95_s: float) -> dict[str, float]:
     """Return the mean, and the two ratios that traffic engineers quote."""
     return {"mean_s": mean_s, "buffer_index": p95_s / mean_s - 1, "p80_over_p50": p80_s / p50_s}
-
-
-def trip_table(release: Release, reasons: ArrayLike, weights: ArrayLike) -> pd.DataFrame:
-    """Make `Estimate.trips`. A trip that was used has an empty reason."""
-    table = pd.DataFrame({"trip_id": release.trip_ids, "reason": reasons, "weight": weights})
-    table.insert(1, "usable", table["reason"] == "")
-    return table
 
 
 def _passing_s(matches: Matches, route: Route) -> Floats:

@@ -9,6 +9,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from ppptu._support.cache import once_for_each
 from ppptu._support.randomness import Randomness
 from ppptu.fixes import Released
 from ppptu.server.clock import hour_of_week
@@ -56,6 +57,7 @@ class Blur(NamedTuple):
 SHARP = Blur()
 
 
+@once_for_each
 def blur_of(released: Released, timezone: str) -> Blur:
     """Measure what the clock of some fixes' mechanism does, by the clock of a time zone."""
     mechanism, rng = released.mechanism, np.random.default_rng(0)

@@ -14,6 +14,7 @@ HOUR_GROUPS = {
     "hour": HOURS % 24,
     "hour and kind of day": HOURS % 24 + 24 * (HOURS >= WEEKEND_HOUR),
 }
+_A_MONDAY = np.datetime64("1970-01-05", "s")
 
 
 def local_time(time_s: Floats, timezone: str) -> pd.DatetimeIndex:
@@ -24,14 +25,15 @@ def local_time(time_s: Floats, timezone: str) -> pd.DatetimeIndex:
         raise InputError(
             f"{timezone!r} is not a time zone. Give one such as Europe/Paris."
         ) from error
-    return pd.to_datetime(np.round(time_s), unit="s", utc=True).tz_convert(zone)
+    return pd.DatetimeIndex(np.round(time_s).astype("datetime64[s]"), tz="UTC").tz_convert(zone)
 
 
 def hour_of_week(time_s: Floats, timezone: str) -> Floats:
     """Return the hours since Monday began."""
-    local = local_time(time_s, timezone)
-    hours = 24 * local.day_of_week + local.hour + local.minute / 60 + local.second / 3600
-    return hours.to_numpy(float)
+    # Each field of a zoned time would look its offset up again.
+    wall_clock = local_time(time_s, timezone).tz_localize(None).to_numpy()
+    week_s = (wall_clock - _A_MONDAY) / np.timedelta64(1, "s") % (len(HOURS) * 3600)
+    return week_s // 3600 + week_s % 3600 // 60 / 60 + week_s % 60 / 3600
 
 
 def hour_shares(hour: Floats) -> sparse.csr_array:

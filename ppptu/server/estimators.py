@@ -2,7 +2,6 @@
 
 import inspect
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -14,13 +13,14 @@ from ppptu.fixes import Release
 from ppptu.matching import Matches, Route
 from ppptu.reports import Reports
 from ppptu.server.algorithm1 import Step, interpolation, paper, unweighted
-from ppptu.server.answer import Estimate, trip_table
+from ppptu.server.answer import Estimate
 from ppptu.server.blur import blur_of
 from ppptu.server.distribution import Distribution
 from ppptu.server.map_answers import speed_map
 from ppptu.server.nearness import cautions_on
 from ppptu.server.recommended import recommended
 from ppptu.server.route_times import route_time
+from ppptu.server.trip_table import unweighed
 from ppptu.speed_map import SpeedMap
 
 # Given a `Release`. One that also has intervals, cautions or a refusal returns an `Estimate`.
@@ -95,10 +95,7 @@ def estimate_from(
         estimator = partial(estimator, step=step)  # type: ignore[call-arg]
     elif estimator is recommended:
         estimator = partial(recommended, timezone=timezone)
-    dated = (
-        release.released.dated if isinstance(release, Matches) else isinstance(release, SpeedMap)
-    )
-    if depart is not None and not dated:
+    if depart is not None and not _is_dated(release):
         raise InputError("This release has no dated times, so it cannot answer for a departure.")
     if (parameter := takes_depart(estimator)) and (depart or parameter.default is parameter.empty):
         estimator = partial(estimator, depart=depart)  # type: ignore[call-arg]
@@ -115,7 +112,7 @@ def estimate_from(
             refusal=None if len(found) else "The estimator gave no travel times.",
             route=route,
             release=release,
-            trips=trip_table(release, "", np.nan),
+            trips=unweighed(release),
         )
     if not isinstance(found, Estimate):
         raise InputError(
@@ -125,12 +122,15 @@ def estimate_from(
     if isinstance(release, Matches):
         blur = blur_of(release.released, timezone)
         found = found._under(blur, "any time" if depart is None else "departure")
-    return replace(
-        found,
+    return found._with(
         method=name_of(estimator),
         cautions=(*filter(None, [route.caution]), *found.cautions, *cautions),
         _for_trips=found._for_trips or partial(_for_trips, release, route, estimator),
     )
+
+
+def _is_dated(release: Release) -> bool:
+    return release.released.dated if isinstance(release, Matches) else isinstance(release, SpeedMap)
 
 
 def _for_trips(release: Any, route: Route, estimator: Estimator, trips: np.ndarray) -> Estimate:

@@ -6,8 +6,8 @@
 its n `passes`, shrunk by n / (n + α). G starts normal, as in the regression, and is updated by
 `deconvolution` of the same passes. In both, the model counts as α passes.
 
-An interval draws G by the Bayesian bootstrap (Rubin 1981), which gives the error of sampling. It
-then shifts each draw by errors that all passes share. Their variances are:
+An interval allows for the sampling of G, by the Bayesian bootstrap of `bands`, and for a shift by
+errors that all passes share. Their variances are:
 
     trips   the posterior variance of log μ, as far as the answer rests on it
     fixes   c₁²·(variance among roads)·min(1, gap between fixes / μ): the paces decide how much of
@@ -24,9 +24,10 @@ from scipy import special
 from ppptu._support.arrays import Bools, Floats
 from ppptu.matching import Route
 from ppptu.server.answer import Answer
+from ppptu.server.bands import SmoothBand
 from ppptu.server.clock import HOURS, WEEKEND_HOUR
 from ppptu.server.deconvolution import PRIOR_PASSES, deconvolve
-from ppptu.server.distribution import DRAWS, Band, Distribution
+from ppptu.server.distribution import Distribution
 from ppptu.server.model import TravelModel
 from ppptu.server.passes import passes_of
 from ppptu.server.pieces import pieces_of
@@ -60,18 +61,10 @@ class Forecast(NamedTuple):
         """Return quantiles that are interpolated within the cells."""
         return np.interp(probabilities, np.r_[0, np.cumsum(self.mass)], self.edges_s)
 
-    def draws(self) -> tuple[Floats, Floats]:
-        """Draw plausible versions of the distribution, for a `Band`."""
-        # By inverting fixed draws, so that the band too changes smoothly with the data.
-        uniform = np.random.default_rng(0).random((DRAWS, len(self.mass)))
-        masses = special.gammaincinv(np.maximum(self.passes * self.mass, 1e-9), uniform)
-        levels = np.cumsum(np.pad(masses, ((0, 0), (1, 0))), axis=1) / masses.sum(axis=1)[:, None]
-        shifts = np.sqrt(sum(self.shared.values())) * special.ndtri(
-            (np.arange(DRAWS) + 0.5) / DRAWS
-        )
-        edges = np.log(self.edges_s)
-        moved = [np.interp(edges - s, edges, row) for s, row in zip(shifts, levels, strict=True)]
-        return self.edges_s, np.array(moved)
+    def band(self) -> SmoothBand:
+        """Return the intervals."""
+        levels = np.r_[0, np.cumsum(self.mass)]
+        return SmoothBand(self.edges_s, levels, self.passes, sum(self.shared.values()))
 
 
 class Verdict(NamedTuple):
@@ -87,7 +80,7 @@ class Verdict(NamedTuple):
             return Answer(distribution=Distribution([]), refusal=self.refusal)
         return Answer(
             distribution=forecast.distribution(max(self.passes, 1)),
-            band=Band(forecast.draws),
+            band=forecast.band(),
             refusal=self.refusal,
             cautions=self.cautions,
         )

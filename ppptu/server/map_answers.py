@@ -16,12 +16,13 @@ from ppptu._support.cache import once_for_each
 from ppptu.errors import InputError
 from ppptu.matching import Route
 from ppptu.roads import Network
-from ppptu.server.answer import WEEKDAYS, Answer, Estimate, Period, trip_table
+from ppptu.server.answer import WEEKDAYS, Answer, Estimate, Period
 from ppptu.server.clock import HOUR_GROUPS, HOURS, hour_of_week, hour_shares
 from ppptu.server.deconvolution import deconvolve
 from ppptu.server.forecast import ROUGH, Forecast, Verdict
 from ppptu.server.map_fitting import link_groups
 from ppptu.server.regression import Variances
+from ppptu.server.trip_table import unweighed
 from ppptu.speed_map import RESOLUTIONS, SpeedMap
 
 # Calibrated so that 90% intervals hold in all the cities' tuning halves: the share of the map's
@@ -54,7 +55,7 @@ def speed_map(release: SpeedMap, route: Route, *, depart: pd.Timestamp | None = 
         **vars(mapped.verdict(hour_of_week(np.array([depart_s]), zone)[0]).answer()),
         route=route,
         release=release,
-        trips=trip_table(release, np.array([], object), np.array([])),
+        trips=unweighed(release),
         share_on_data=mapped.share_on_data,
         _by_period=by_period,
     )

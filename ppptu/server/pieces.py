@@ -52,7 +52,8 @@ def pieces_of(network: Network) -> Pieces:
     x_m, y_m = (x0 + x1) / 2, (y0 + y1) / 2
     heading = np.rint(np.arctan2(y1 - y0, x1 - x0) / (np.pi / 2)) % 4
     limit = np.rint(4 * np.log2(links.speed_mps[link]))  # To a quarter of a doubling.
-    crossing = total_by(links.head, links.traffic, links.head.max() + 1)[links.head] - links.traffic
+    nodes = int(links.head.max()) + 1
+    crossing = total_by(links.head, links.traffic, nodes)[links.head] - links.traffic
     factors = {
         "all roads": [0 * link],
         "class": [limit, network.road_class[link]],

@@ -1,16 +1,19 @@
 """The recommended estimator: the network's model, updated by a route's own passes."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 
 from ppptu._support.arrays import Floats, Ints, total_by
 from ppptu._support.threads import one_blas_thread
 from ppptu.matching import Matches, Route
-from ppptu.server.answer import ENOUGH_PASSES, Answer, Estimate, trip_table
+from ppptu.server.answer import ENOUGH_PASSES, Answer, Estimate
 from ppptu.server.clock import WEEKEND_HOUR, hour_of_week
 from ppptu.server.fitting import model_of
 from ppptu.server.forecast import ROUGH, Forecast, RouteModel, Verdict
 from ppptu.server.model import TravelModel
+from ppptu.server.trip_table import trip_table
 
 # The model, or a link of it, rests on data if it has this many trips.
 _FEWEST_TRIPS = 3
@@ -68,7 +71,7 @@ def recommended(
         **vars(answer),
         route=route,
         release=release,
-        trips=trip_table(release, _reasons(release, route, weights), weights),
+        trips=trip_table(release, weights, partial(_reasons, release, route, weights)),
         share_on_data=judged.share_on_data,
         _for_trips=for_trips,
     )

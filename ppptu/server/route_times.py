@@ -17,8 +17,10 @@ from ppptu._support.threads import one_blas_thread
 from ppptu.errors import InputError
 from ppptu.matching import Route
 from ppptu.reports import BINS, MARKS, Reports, edges_s, marks_m
-from ppptu.server.answer import CONFIDENCE, Estimate, trip_table
-from ppptu.server.distribution import DRAWS, Band, Distribution
+from ppptu.server.answer import CONFIDENCE, Estimate
+from ppptu.server.bands import DRAWS, DrawnBand
+from ppptu.server.distribution import Distribution
+from ppptu.server.trip_table import unweighed
 
 # Times are measured in bins, which are 0.19 wide in the log. Each prior is a mean and a deviation.
 _PRIORS = {
@@ -62,7 +64,7 @@ def route_time(release: Reports, route: Route) -> Estimate:
     moved = [
         np.interp(times_s * np.exp(s), times_s, row) for s, row in zip(shifts, levels, strict=True)
     ]
-    band = Band(lambda: (times_s, np.array(moved)))
+    band = DrawnBand(lambda: (times_s, np.array(moved)))
 
     without = optimize.minimize_scalar(
         lambda other: -counts @ np.log(likelihood[:, :2] @ [1 - other, other]), bounds=(0, 1)
@@ -89,7 +91,7 @@ def route_time(release: Reports, route: Route) -> Estimate:
         cautions=tuple(text for text, applies in cautions.items() if applies and not refusal),
         route=route,
         release=release,
-        trips=trip_table(release, "", np.nan),
+        trips=unweighed(release),
         drove=None if refusal else (float(count), float(ends[0]), float(ends[1])),
     )
 

@@ -8,10 +8,10 @@ import pandas as pd
 from ppptu._support.arrays import Floats
 from ppptu._support.read_options import FixOptions, RouteOptions
 from ppptu.errors import InputError
+from ppptu.fixes import DATED_S
 from ppptu.readers.tables import columns, dates
 from ppptu.readers.tables.times import read_times
 
-_DATED_S = 1e8
 _EXAMPLE = "Give a date and time such as 2024-03-14T08:30."
 
 
@@ -52,7 +52,7 @@ def departures(
         except InputError as error:
             if "cannot be read" not in str(error) and "no time of day" not in str(error):
                 faults[rows] = f"depart: {error}".replace("--time-", "--route-time-")
-    seconds[~(seconds > _DATED_S)] = np.nan
+    seconds[~(seconds > DATED_S)] = np.nan
     faults[np.isfinite(seconds)] = ""
     if assumed and np.isfinite(seconds).any():
         warnings.warn(
