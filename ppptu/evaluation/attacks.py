@@ -219,7 +219,15 @@ def _log_density(sample: Floats) -> Callable[[Floats], Floats]:
     counts = np.histogram(np.r_[sample, -sample] if sample.min() >= 0 else sample, _EDGES)[0]
     density = ndimage.gaussian_filter1d(counts / counts.sum(), width / cell)
     density += cell / len(sample) * np.exp(-abs(middles - np.median(sample)))
-    return lambda values: np.log(np.interp(values, middles, density))
+    rise = np.diff(density, append=density[-1])
+
+    def at(values: Floats) -> Floats:
+        # The cells are even, so there is no need for `np.interp`'s search.
+        position = ((values - middles[0]) / cell).clip(0, len(middles) - 1)
+        before = position.astype(np.int64)
+        return np.log(density[before] + (position - before) * rise[before])
+
+    return at
 
 
 def place_attack(

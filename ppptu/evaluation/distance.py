@@ -9,12 +9,13 @@ are three readings. A two-way road can be driven either way from any point on it
 """
 
 import threading
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import product
 
 import numpy as np
 import pandas as pd
 
+from ppptu._support import cache, digests
 from ppptu._support.arrays import Floats, Ints, total_by
 from ppptu.errors import InputError
 from ppptu.evaluation.rehearsal import rehearse
@@ -31,7 +32,9 @@ class RoadDistances:
 
     def __init__(self, network: Network) -> None:
         self._links = links = network.links
-        self._labels = build_labels(links.tail, links.head, links.length_m)
+        graph = links.tail, links.head, links.length_m
+        labelling = partial(build_labels, *graph)
+        self._labels = cache.cached("labels", digests.of_content(*graph), labelling)
         every = np.arange(len(network))
         x_m, y_m = network.position_m(every, links.length_m / 2)
         ends = pd.DataFrame({"link": every, "a": links.tail, "b": links.head})
@@ -42,12 +45,20 @@ class RoadDistances:
         self._twin = every.copy()
         self._twin[one[same]] = other[same]
 
-    def drive_m(self, link: Ints, offset_m: Floats, to_link: Ints, to_offset_m: Floats) -> Floats:
-        """Return the shortest drive from each point to its partner; inf if there is none."""
+    def drive_m(
+        self,
+        link: Ints,
+        offset_m: Floats,
+        to_link: Ints,
+        to_offset_m: Floats,
+        at_most_m: Floats | float = np.inf,
+    ) -> Floats:
+        """Return the shortest drive from each point to its partner, or `at_most_m` if less."""
         links, best_m = self._links, np.full(len(link), np.inf)
         ways = list(product(self._ways(link, offset_m), self._ways(to_link, to_offset_m)))
         for (a, a_m), (b, b_m) in ways:
             best_m = np.where((a == b) & (b_m >= a_m - 1e-6), abs(b_m - a_m), best_m)
+        best_m = np.minimum(best_m, at_most_m)
         # Drives along one link came first, since they spare most of the searches.
         for (a, a_m), (b, b_m) in ways:
             rest_m = links.length_m[a] - a_m
@@ -79,10 +90,11 @@ def fix_distances_m(true: Matches, noisy: Matches, roads: RoadDistances) -> pd.D
         )
     both = (true.link >= 0) & (noisy.link >= 0)
     here, there = (true.link[both], true.offset_m[both]), (noisy.link[both], noisy.offset_m[both])
-    out_m, back_m = roads.drive_m(*here, *there), roads.drive_m(*there, *here)
+    out_m = roads.drive_m(*here, *there)
+    either_way_m = roads.drive_m(*there, *here, at_most_m=out_m)
     (x0_m, y0_m), (x1_m, y1_m) = true.network.position_m(*here), true.network.position_m(*there)
     values = np.full((len(MEASURES), len(both)), np.nan)
-    found = np.hypot(x1_m - x0_m, y1_m - y0_m), np.minimum(out_m, back_m), out_m
+    found = np.hypot(x1_m - x0_m, y1_m - y0_m), either_way_m, out_m
     for row, found_m in zip(values, found, strict=True):
         row[both] = found_m
     return pd.DataFrame(values.T, columns=MEASURES, copy=False)

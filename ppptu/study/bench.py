@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ppptu._support.arrays import Floats
+from ppptu._support.cache import once_for_each
 from ppptu.datasets import City
 from ppptu.errors import InputError
 from ppptu.evaluation import accuracy_of, as_distribution, least_distance_m, rehearse
@@ -23,6 +24,7 @@ from ppptu.study.sweep import rng_for, sweep
 
 Result = TypeVar("Result")
 Named = Sequence[tuple[str, Callable[..., Any]]]
+_as_table = once_for_each(Traces.to_geodataframe)  # Making the points is slow.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -143,7 +145,7 @@ def scores(
         table = table.assign(**{name: np.nan for name, _ in metrics})
     some = np.sort(rng_for(run.seed, "watched").permutation(run.true.n_trips)[:watched])
     table["adversary_m"] = adversary_m(run, some)
-    traces = asked.traces.to_geodataframe() if attacks else None
+    traces = _as_table(asked.traces).copy() if attacks else None
     return table.assign(**_measured(attacks, table, traces, run.matches))
 
 

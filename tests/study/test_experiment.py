@@ -6,6 +6,7 @@ import pytest
 from ppptu import datasets
 from ppptu.errors import InputError
 from ppptu.evaluation.distance import projected_m, snapping_bound_m
+from ppptu.server import algorithm1
 from ppptu.study.bench import run
 from ppptu.study.reproduction import decoys, summaries
 from ppptu.study.reproduction.experiment import AS_RUN, Experiment, Outcome, Trials, cdf_gap
@@ -154,3 +155,14 @@ def test_the_experiments_data_is_loaded_by_name():
     assert datasets.load("02_three_roads", trips=7).traces.n_trips == 7
     with pytest.raises(InputError, match="Did you mean trips"):
         datasets.load("02_three_roads", trip=7)
+
+
+def test_a_data_set_with_no_noise_is_run_once_for_all_its_repeats(tmp_path):
+    experiment = Experiment("03_creteil", trips=30, data_dir=tmp_path)
+    first, _, last = experiment.repeated([0.3, inf], 3)
+    assert first[inf] is last[inf] and first[0.3].k_eff != last[0.3].k_eff
+    trials = Trials(experiment.setting, 10, "even", "path")
+    again = run(trials, inf, 2, seed=1)
+    assert algorithm1(again.matches, experiment.setting.route)["weight"].sum() == pytest.approx(
+        last[inf].k_eff
+    )

@@ -19,7 +19,7 @@ from ppptu.evaluation import Matcher, mean_distances, rehearse
 from ppptu.fixes import Traces
 from ppptu.matching import Matches
 from ppptu.mechanisms import as_mechanism
-from ppptu.server import Distribution, Step, algorithm1
+from ppptu.server import Distribution, Step, measure_trips, reasons_of
 from ppptu.study.bench import Questions, Run, bench, run
 from ppptu.study.scenarios import (
     EXPERIMENTS,
@@ -80,12 +80,13 @@ class _Thinned(Questions):
 def outcome(run: Run, *, step: Step) -> Outcome:
     """Judge one of the `Trials` as the paper does."""
     assert isinstance(run.questions, _Thinned)
-    trips = algorithm1(run.matches, run.questions.routes[0], step=step)
-    usable = trips["usable"].to_numpy()
+    route = run.questions.routes[0]
+    trips = measure_trips(run.matches, route, step)
+    reasons = reasons_of(run.matches, route, trips)
     return Outcome(
-        times_s=trips["travel_time_s"].to_numpy()[usable],
-        weights=trips["weight"].to_numpy()[usable],
-        left_out=dict(Counter(trips["reason"].to_numpy(object)[~usable]).most_common()),
+        times_s=trips.travel_time_s[trips.usable],
+        weights=trips.weight[trips.usable],
+        left_out=dict(Counter(reasons[~trips.usable]).most_common()),
         average_distance=mean_distances(run.questions.exact, run.matches),
     )
 
@@ -205,11 +206,22 @@ class Experiment:
 
     def _sweep(self, epsilons: Iterable[float], repeats: int) -> dict[tuple[float, int], Outcome]:
         """Make each run once for this experiment, as the scorecard asks for it many times."""
-        asked = list(product(epsilons, range(repeats)))
-        if missing := dict.fromkeys(task[0] for task in asked if task not in self._swept):
-            trials, judge = Trials(self.setting, *self._thinned), partial(outcome, step=self.step)
-            self._swept |= bench(trials, judge, missing, repeats, **self._procedure)
-        return {task: self._swept[task] for task in asked}
+        asked = {task: self._same_as(*task) for task in product(epsilons, range(repeats))}
+        missing = [task for task in asked.values() if task not in self._swept]
+        # The repeats that each ε needs. Those that need as many are swept together.
+        needed = {epsilon: repeat + 1 for epsilon, repeat in missing}
+        for count in sorted(set(needed.values())):
+            grid = [epsilon for epsilon in needed if needed[epsilon] == count]
+            trials = Trials(self.setting, *self._thinned)
+            judge = partial(outcome, step=self.step)
+            self._swept |= bench(trials, judge, grid, count, **self._procedure)
+        return {task: self._swept[made] for task, made in asked.items()}
+
+    def _same_as(self, epsilon: float, repeat: int) -> tuple[float, int]:
+        """Return the first run that gives this one's outcome. With nothing random, all are one."""
+        if epsilon < np.inf or self._procedure["mechanism"].hides_clock or self.setting.redraw:
+            return epsilon, repeat
+        return epsilon, 0
 
 
 def paper_experiments(parameters_of: Callable[[str], dict[str, Any]]) -> dict[int, Experiment]:
