@@ -22,13 +22,16 @@ _ALONE = {
     "cores": scaling.two_cores,
     "trips": scaling.more_trips,
     "model": scaling.the_model,
+    "answer": scaling.one_answer,
     "map": scaling.speed_map,
     "city": scaling.larger_city,
     "taxis": scaling.all_taxis,
     "startup": commands.start_up,
     "paper": commands.whole_paper,
+    "notebooks": commands.all_notebooks,
 }
 _PARTS = ("search", "fastmm", *_ALONE)
+_LONG = ("paper", "notebooks")
 
 
 def _positive(text: str) -> int:
@@ -42,7 +45,8 @@ def _parser() -> argparse.ArgumentParser:
     add = parser.add_argument
     add("roads", nargs="?", type=Path, help="a road file (default: sf-dense in the data folder)")
     add("--data", help="the data folder (default: $PPPTU_DATA)")
-    add("--parts", nargs="+", choices=_PARTS, default=_PARTS[:-1], help="default: all but paper")
+    usual = [part for part in _PARTS if part not in _LONG]
+    add("--parts", nargs="+", choices=_PARTS, default=usual, help=f"default: all but {_LONG}")
     for flag, default, meaning in (
         ("--trips", 17_650, "trips to time"),
         ("--scored-trips", 1000, "simulated trips to measure accuracy on"),
@@ -51,7 +55,7 @@ def _parser() -> argparse.ArgumentParser:
         ("--limit-s", 3, "seconds after which a run of fastmm stops taking more trips"),
     ):
         add(flag, type=_positive, default=default, metavar="N", help=f"{meaning} ({default})")
-    add("--against", type=Path, help="another checkout of ppptu, to time startup and paper beside")
+    add("--against", type=Path, help="another checkout of ppptu, to time the commands beside")
     searches = Path(__file__).parent / "searches"
     add("--searches", type=Path, default=searches, help="the folder of recorded searches")
     add("--tables", type=Path, help="keep and reuse fastmm's tables here, which shortens its times")

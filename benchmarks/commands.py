@@ -84,7 +84,18 @@ def start_up(work: Workload, repeats: int) -> Iterator[str]:
 
 
 def whole_paper(work: Workload, repeats: int) -> Iterator[str]:
-    words = ["reproduce", "paper", "--data", work.data_dir, "--out"]
+    data = "real" if locations.is_available("taxis", work.data_dir) else "stand-in"
+    label = f"`ppptu reproduce paper`, {data} taxis"
+    yield from _reproduced(work, repeats, label, "paper", "--data", work.data_dir)
+
+
+def all_notebooks(work: Workload, repeats: int) -> Iterator[str]:
+    with tempfile.TemporaryDirectory() as no_data:
+        yield from _reproduced(work, repeats, "`ppptu reproduce`, no data", "--data", no_data)
+
+
+def _reproduced(work: Workload, repeats: int, label: str, *arguments: object) -> Iterator[str]:
+    words = ["reproduce", *arguments, "--out"]
     with tempfile.TemporaryDirectory() as name:
         scratch, checkouts = Path(name), list(enumerate(_checkouts(work)))
         for k, each in checkouts:  # To compile.
@@ -103,8 +114,6 @@ def whole_paper(work: Workload, repeats: int) -> Iterator[str]:
             if not (scratch / "0" / path).exists()
             or (scratch / "0" / path).read_bytes() != (scratch / "1" / path).read_bytes()
         ]
-    data = "real" if locations.is_available("taxis", work.data_dir) else "stand-in"
-    title = f"The whole paper from an empty cache, on {cores()} cores"
-    yield _table(title, {f"`ppptu reproduce paper`, {data} taxis": runs})
+    yield _table(f"From an empty cache, on {cores()} cores", {label: runs})
     if theirs:
         yield f"Of the other's {len(theirs)} tables, these differ: {', '.join(changed) or 'none'}."

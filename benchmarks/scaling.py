@@ -17,19 +17,22 @@ from benchmarks import ours
 from benchmarks.processes import new_process
 from benchmarks.report import label, table
 from benchmarks.workload import EPSILONS, Workload, noisy
-from ppptu import PrivacyWarning, predict, sanitize
+from ppptu import Estimate, PrivacyWarning, Route, estimate, predict, sanitize
 from ppptu._support import locations
 from ppptu._support.arrays import Floats, Ints
 from ppptu._support.threads import cores
 from ppptu.fixes import Released
+from ppptu.inputs import as_routes
 from ppptu.matching.matcher import match
 from ppptu.matching.matches import Matches
+from ppptu.readers import read_routes
 from ppptu.roads.network import Network
-from ppptu.server import model_of
+from ppptu.server import model_of, predictions
 
 _COLUMNS, _ROWS = 5, 2
 _SEAM_M, _BRIDGE_EVERY_M = 100.0, 500.0
 _MODEL_TRIPS = 25_000
+_ANSWERS = 300
 
 
 def _best(
@@ -118,6 +121,35 @@ def the_model(work: Workload, repeats: int) -> Iterator[str]:
         ["Fit ten times the trips", f"{ten_s:.1f}", f"{ten_s / fit_s:.1f}× the first fit"],
     ]
     yield table("The model of the network, at ε = 0.05", ["", "CPU seconds", "Cost"], rows)
+
+
+def one_answer(work: Workload, repeats: int) -> Iterator[str]:
+    """Time an estimate and its intervals against a row of `predict`, from one fitted model."""
+    network = work.network
+    matches = match(noisy(work.timed, 0.3), network)
+    some_trips = work.timed.take_trips(np.arange(min(_ANSWERS, work.timed.n_trips)))
+    lines = match(noisy(some_trips, np.inf), network).path_lines_m()
+    listed = gpd.GeoSeries(network.plane.unproject(lines[lines.length > 100].values))
+    placed = as_routes(read_routes(listed), network)
+    routes = [route for route in placed if isinstance(route, Route)]
+    model = model_of(matches)
+    any_time = np.full(len(routes), np.nan)
+
+    def estimates() -> list[Estimate]:
+        return [estimate(matches, None, route) for route in routes]
+
+    calls = {
+        "A row of `predict`, with its route placed already": partial(
+            predictions, model, routes, any_time, progress=False
+        ),
+        "`estimate`": estimates,
+        "`estimate`, and its quantiles' intervals": lambda: [e.quantiles() for e in estimates()],
+    }
+    each_ms = {name: 1e3 * _best(call, repeats)[0] / len(routes) for name, call in calls.items()}
+    row_ms = next(iter(each_ms.values()))
+    rows = [[name, f"{ms:.1f}", f"{ms / row_ms:.1f}"] for name, ms in each_ms.items()]
+    title = f"One answer from {matches.released.n_trips:,} trips at ε = 0.3"
+    yield table(title, ["", "CPU milliseconds", "Rows of `predict`"], rows)
 
 
 def speed_map(work: Workload, repeats: int) -> Iterator[str]:

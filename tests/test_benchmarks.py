@@ -118,3 +118,9 @@ def test_the_larger_city_is_one_city_with_the_same_trips(benchmarks, work):
 def test_a_missing_road_file_is_explained(benchmarks, tmp_path, capsys):
     assert benchmarks.__main__.main([f"--data={tmp_path}", "--parts", "cores"]) == 2
     assert "roads.parquet" in capsys.readouterr().err
+
+
+def test_an_estimate_is_timed_in_rows_of_predict(benchmarks, work):
+    (printed,) = benchmarks.scaling.one_answer(work, 1)
+    rows = re.findall(r"^\| (.+) \| [\d.]+ \| ([\d.]+) \|$", printed, re.M)
+    assert len(rows) == 3 and rows[0][1] == "1.0" and "intervals" in rows[2][0]
