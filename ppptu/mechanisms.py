@@ -165,11 +165,11 @@ class WholeTrip(Mechanism):
 
     def draw_m(self, epsilon: Floats, n: Ints, rng: Randomness) -> Floats:
         terms = 2 * n + 1  # A gamma radius is a sum of exponential ones.
-        disc_m = (
-            np.add.reduceat(rng.exponential(size=terms.sum()), terms.cumsum() - terms) / epsilon
-        )
-        radius_m = np.repeat(disc_m, n) * np.sqrt(rng.uniform(size=n.sum()))
-        bearing = rng.uniform(0, 2 * np.pi, n.sum())
+        fixes = int(n.sum())
+        exponentials = rng.exponential(size=int(terms.sum()))
+        disc_m = np.add.reduceat(exponentials, terms.cumsum() - terms) / epsilon
+        radius_m = np.repeat(disc_m, n) * np.sqrt(rng.uniform(size=fixes))
+        bearing = rng.uniform(0, 2 * np.pi, fixes)
         return radius_m * np.array([np.sin(bearing), np.cos(bearing)])
 
     def variance_m2(self, epsilon: Floats, n: Ints) -> Floats:

@@ -45,10 +45,11 @@ def peninsula(*, start_s: float) -> Scenario:
     positions = np.empty((*fix_s.shape, 2))
     for cab in range(_CABS):
         # Cabs set out an hour early, so that the hour opens with rides under way.
-        nodes, clock_s = [rng.choice(_GRID.ravel())], [-3600.0]
+        nodes, clock_s = [int(rng.choice(_GRID.ravel()))], [-3600.0]
         while clock_s[-1] < 3600:
             places = (_GRID.ravel(), _SIDE_ROAD[8:9], _SIDE_ROAD)
-            ride = path(nodes[-1], rng.choice(places[rng.choice(3, p=_DESTINATION_SHARES)]))
+            destination = int(rng.choice(places[rng.choice(3, p=_DESTINATION_SHARES)]))
+            ride = path(nodes[-1], destination)
             slowness = rng.lognormal(0, 0.12) * rng.lognormal(0, 0.15, len(ride) - 1)
             steps_s = [rng.exponential(_MEAN_STOP_S), *drive_s[ride[:-1], ride[1:]] * slowness]
             nodes += ride
