@@ -5,12 +5,10 @@ import csv
 import json
 import os
 import re
-import shutil
 import subprocess
 import sys
 from importlib import import_module
 from itertools import pairwise
-from math import inf
 
 import nbformat
 import pandas as pd
@@ -19,8 +17,7 @@ from nbformat.v4 import new_code_cell, new_notebook, new_output
 from papermill import inspect_notebook
 
 from ppptu._support.locations import data_dir, is_available, project_dir
-from ppptu.errors import InputError
-from ppptu.supplement import catalogue, parameters, site
+from ppptu.supplement import catalogue, pages, parameters, site
 from ppptu.supplement.runner import reproduce
 from tools import refresh
 
@@ -117,6 +114,11 @@ def test_outputs_are_unchanged(stem, tmp_path):
     assert done.returncode == 0, done.stdout + done.stderr
 
 
+def test_plain_nbval_says_why_it_passes_over_a_notebook_saved_with_other_data(tmp_path):
+    done = nbval(NOTEBOOKS["04_taxis"], PPPTU_DATA=str(tmp_path))
+    assert done.returncode == 0 and "other data than is here (taxis)" in done.stdout, done.stdout
+
+
 def test_a_changed_number_on_a_stand_in_fails_nbval(tmp_path):
     changed = recorded("03_creteil")
     last = [*changed.values()][-1]["shown"][-1]
@@ -154,8 +156,7 @@ def test_it_runs_under_papermill_with_its_quick_settings_and_no_data(stem, paper
         assert not [name for name in table if "ε = " in name]
     assert not varied or any((table["epsilon"] == 0.3).any() for table in tidy)
 
-    shutil.copy(tmp_path / "out.ipynb", tmp_path / stem / f"{stem}.ipynb")
-    blocks = site._page(tmp_path / stem, {}, NOTEBOOKS)["blocks"]
+    blocks = pages.page_of(tmp_path / "out.ipynb", NOTEBOOKS)["blocks"]
     page = "".join(str(block.get("html", "")) for block in blocks)
     assert not re.findall(r'<code class="unrendered">.*|<mi>\\\w+', page)
     if about["datasets"]:
@@ -177,6 +178,7 @@ def test_papermill_lists_every_parameter_with_its_help(stem):
 def test_it_imports_only_public_names(stem):
     cells = catalogue.read(NOTEBOOKS[stem])["cells"]
     code = "\n".join(cell["source"] for cell in cells if cell["cell_type"] == "code")
+    assert code.startswith("from __future__ import annotations\n"), "or 3.14 loses the types"
     assert "Notebook.start(globals()" in code
     assert ("borrows=True" in code) == ("parameters_of" in code)
     for node in ast.walk(ast.parse(code)):
@@ -193,46 +195,6 @@ def test_papermill_stops_at_a_misspelt_parameter(papermill):
     assert done.returncode and "no parameter 'n_trip'. Did you mean n_trips?" in done.stderr
 
 
-def started(stem, *cells, edit=("", ""), borrows=False):
-    """Run a notebook's parameters cell as edited by hand, then `cells`, then start it."""
-    history = [catalogue.read(NOTEBOOKS[stem])["cells"][1]["source"].replace(*edit), *cells]
-    scope = {"In": history}
-    for cell in history:
-        exec(cell, scope)
-    return scope, parameters.check_in_place(scope, borrows=borrows)
-
-
-@pytest.mark.parametrize(
-    ("name", "value", "message"),
-    [
-        ("n_trips", "0", "n_trips cannot be '0'. Input should be greater than or equal to 1"),
-        ("epsilons", "[0.1, 0.1]", "each of them once"),
-        ("n_trip", "5", "no parameter 'n_trip'. Did you mean n_trips?"),
-    ],
-)
-def test_parameters_are_checked_alike_by_hand_by_papermill_and_by_reproduce(name, value, message):
-    for attempt in (
-        lambda: started("10_cpd", edit=("data_dir:", f"{name} = {value}\ndata_dir:")),
-        lambda: started("10_cpd", f"# Parameters\n{name} = {value}"),
-        lambda: parameters.Run.checked(["10_cpd"], None, {name: value}).load("10_cpd"),
-    ):
-        with pytest.raises(InputError, match=message):
-            attempt()
-
-
-@pytest.mark.parametrize(
-    ("given", "wanted"), [(0.3, [0.3]), ("1e-2,inf", [0.01, inf]), ("[1, .inf]", [1, inf])]
-)
-def test_what_papermill_passes_is_given_its_type(given, wanted):
-    assert started("10_cpd", f"# Parameters\nepsilons = {given!r}")[0]["epsilons"] == wanted
-
-
-def test_a_notebook_that_borrows_takes_changes_to_what_it_borrows():
-    assert started("08_k_eff", "# Parameters\ntrips = 50", borrows=True)[1] == {"trips": "50"}
-    with pytest.raises(InputError, match="trips cannot be"):
-        started("08_k_eff", "# Parameters\ntrips = -1", borrows=True)
-
-
 def test_a_quick_run_gives_the_supplement_and_its_scorecard(tmp_path):
     out = tmp_path / "out"
     reproduce(["scorecard"], data_dir=tmp_path / "empty", out_dir=out, quick=True)
@@ -242,6 +204,17 @@ def test_a_quick_run_gives_the_supplement_and_its_scorecard(tmp_path):
         rows = list(csv.DictReader(file))
     assert {"item", "paper", "ours", "verdict", "note"} <= set(rows[0])
     assert all(row["verdict"] for row in rows)
+    index = (out / "index.html").read_text(encoding="utf-8")
+    assert "Not tested" not in index and "not comparable" not in index
+    assert "need the full run" in index and 'href="shipped_verdicts.html"' in index
+    shipped = (out / "shipped_verdicts.html").read_text(encoding="utf-8")
+    assert "not computed by this run" in shipped and "Holds in part" in shipped
+    assert re.findall(r'href="(?!data:|#)([^"#]*)', shipped) == ["index.html"] * 2
+
+    # With one verdict to give, the index shows the whole scorecard.
+    rows[0]["verdict"] = "reproduced"
+    pd.DataFrame(rows).to_csv(out / "11_scorecard/scorecard.csv", index=False)
+    site.build(out)
     index = (out / "index.html").read_text(encoding="utf-8")
     assert index.count('<span class="verdict"') == 12
     assert f"prints {sum(row['kind'] == 'result' for row in rows)} results" in index

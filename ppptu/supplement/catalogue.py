@@ -8,6 +8,9 @@ from typing import Any
 from ppptu._support import locations
 from ppptu.errors import InputError
 
+# The page of a supplement that shows the scorecard notebook as it was saved.
+SHIPPED_VERDICTS = "shipped_verdicts.html"
+
 
 def notebooks() -> dict[str, Path]:
     """List the notebooks in order, by stem. A number in front sets them apart from scratch work."""

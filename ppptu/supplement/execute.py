@@ -1,5 +1,6 @@
 """Execute notebooks with papermill, side by side, in kernels of the running environment."""
 
+import os
 import re
 import sys
 import threading
@@ -27,7 +28,20 @@ from ppptu.errors import PpptuError
 INJECTED = "injected-parameters"
 # A notebook on real data can hold gigabytes, and its own work is threaded.
 _MAX_KERNELS = 4
-_KERNEL_FLAGS = ["--IPKernelApp.log_level=ERROR", "--HistoryManager.hist_file=:memory:"]
+_KERNEL_FLAGS = [
+    "--IPKernelApp.log_level=ERROR",
+    "--HistoryManager.hist_file=:memory:",
+    # At its usual threshold, the garbage collector takes a third of the time of the imports.
+    "--IPKernelApp.exec_lines=__import__('gc').set_threshold(50_000)",
+]
+# These change only the speed, and a user's own values win.
+_KERNEL_VARIABLES = {
+    # The kernels already fill the cores.
+    "OPENBLAS_NUM_THREADS": "1",
+    # glibc would hand each large array back to the system, and page the next one in afresh.
+    "MALLOC_MMAP_THRESHOLD_": str(2**25),
+    "MALLOC_TOP_PAD_": str(2**26),
+}
 _START_S = 300
 _HEADING = "# The parameters of this run, without its machine's paths\nfrom math import inf, nan\n"
 
@@ -62,8 +76,10 @@ def execute(
     """Yield each notebook's name and executed copy as it finishes, showing progress on stderr.
 
     `environment` is added to the kernels' variables. Each notebook has a kernel of its own. The
-    first failure stops the rest.
+    longest start first, so that no core idles at the end. The first failure stops the rest.
     """
+    defaults = {name: os.environ.get(name, value) for name, value in _KERNEL_VARIABLES.items()}
+    environment = {**defaults, **environment}
     kernels: list[KernelManager] = []
     stopping, workers = threading.Event(), min(cores(), _MAX_KERNELS)
     cells = sum(cell.cell_type == "code" for nb in notebooks.values() for cell in nb.cells)
@@ -97,7 +113,7 @@ def execute(
     with bar, ExitStack() as cleanup, ThreadPoolExecutor(workers) as pool:
         cleanup.callback(lambda: [k.shutdown_kernel(now=True) for k in kernels if k.has_kernel])
         try:
-            names = {pool.submit(run, name): name for name in notebooks}
+            names = {pool.submit(run, name): name for name in _longest_first(notebooks)}
             for count, future in enumerate(as_completed(names), 1):
                 executed = future.result()
                 seconds = executed.metadata.papermill.duration
@@ -112,6 +128,15 @@ def execute(
                 if process and process.poll() is None:
                     with suppress(OSError):
                         process.terminate()
+
+
+def _longest_first(notebooks: Mapping[str, NotebookNode]) -> list[str]:
+    """Order notebooks by the `seconds` that their metadata expects them to take."""
+
+    def seconds(name: str) -> float:
+        return notebooks[name].metadata.get("ppptu", {}).get("seconds", 0)
+
+    return sorted(notebooks, key=seconds, reverse=True)
 
 
 def _run(name: str, notebook: NotebookNode, **client_options: Any) -> NotebookNode:

@@ -16,7 +16,7 @@ from IPython.display import display
 from ppptu._support.csv_files import write_csv
 from ppptu._support.files import atomic, write_text
 from ppptu.errors import InputError
-from ppptu.supplement import catalogue, latex, parameters, tables
+from ppptu.supplement import catalogue, latex, namespace, parameters, tables
 
 
 class Notebook:
@@ -62,10 +62,10 @@ class Notebook:
         So a notebook treats them alike under papermill, under `ppptu reproduce` and by hand. One
         that `borrows` others' with `parameters_of` accepts changes to those too.
         """
-        lent = parameters.check_in_place(scope, borrows=borrows)
+        lent = namespace.check_in_place(scope, borrows=borrows)
         notebook = cls(**{name: scope[name] for name in parameters.RUN_PARAMETERS})
         notebook._run = replace(notebook._run, overrides=notebook._run.overrides | lent)
-        own = {name: scope[name] for name in parameters.types_in(scope)}
+        own = {name: scope[name] for name in namespace.types_in(scope)}
         notebook._parameters = own | lent
         return notebook
 

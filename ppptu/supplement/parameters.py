@@ -94,7 +94,7 @@ class Run:
     ) -> Self:
         """Describe a run of the notebooks `stems`, refusing what none of them could use."""
         files = {} if params is None else _files(Path(params).expanduser().absolute(), stems)
-        run = cls(files, _as_text(dict(overrides)), str(Path.cwd()))
+        run = cls(files, as_text(dict(overrides)), str(Path.cwd()))
         for stem in files:
             cls(files).load(stem, quick=True)  # Which checks a quick file too.
         if overrides:
@@ -127,7 +127,9 @@ class Run:
         if name in self.files:
             values |= _from_file(Path(self.files[name]), types, quick)
         overrides = {key: value for key, value in self.overrides.items() if key in types}
-        values |= _checked(_typed(overrides, types), types, f"-p, for {name}", Path(self.folder))
+        values |= with_types(
+            with_structure(overrides, types), types, f"-p, for {name}", Path(self.folder)
+        )
         return {key: values[key] for key in types}
 
     def changed(self, name: str, *, quick: bool = False) -> list[str]:
@@ -141,42 +143,6 @@ def current_run() -> Run:
     return Run(**json.loads(os.environ.get(RUN_VARIABLE, "{}")))
 
 
-def check_in_place(scope: dict[str, Any], *, borrows: bool) -> dict[str, Any]:
-    """Check the parameters among a running notebook's variables, and give them their types.
-
-    Return those that were set but belong to the notebooks that it `borrows` from.
-    """
-    types = types_in(scope)
-    if not types.keys() >= set(RUN_PARAMETERS):
-        raise InputError(f"Run the parameters cell first. It declares {', '.join(RUN_PARAMETERS)}.")
-    if isinstance(scope["quick"], dict):  # papermill has passed on a file's `quick` block.
-        scope["quick"] = False
-    given = _as_text({key: scope[key] for key in [*types, *_assigned(scope.get("In", []))]})
-    lenders = catalogue.select([]) if borrows and given.keys() - types else []
-    theirs = {key for stem in lenders for key in declared(stem)} - types.keys()
-    lent = {key: given.pop(key) for key in given.keys() & theirs}
-    for stem in lenders:
-        Run(overrides=lent).load(stem)
-    # The project's own files name their data from `params/`, wherever papermill was started.
-    folders = Path.cwd(), locations.project_dir() / "params"
-    scope |= _checked(_typed(given, types), types, "Parameters", *folders)
-    return lent
-
-
-def types_in(scope: dict[str, Any]) -> dict[str, Any]:
-    """Return the parameters that a running notebook has declared, with their types."""
-    # From Python 3.14, annotations are evaluated on request.
-    return dict(scope.get("__annotations__") or scope.get("__annotate__", lambda _: {})(1))
-
-
-def _assigned(history: list[str]) -> list[str]:
-    """Name what the parameters cell last set, and then papermill: a misspelt name is among them."""
-    cells = [n for n, source in enumerate(history) if re.search(r"^quick: ", source, re.MULTILINE)]
-    own, *later = history[cells[-1] :] if cells else [""]
-    sources = [own, *(source for source in later if source.startswith("# Parameters"))]
-    return [name for source in sources for name in re.findall(r"^(\w+) *=", source, re.MULTILINE)]
-
-
 def _from_file(path: Path, types: Mapping[str, Any], quick: bool) -> dict[str, Any]:
     given = read_file(path)
     block = given.pop("quick", None) or {}
@@ -184,8 +150,8 @@ def _from_file(path: Path, types: Mapping[str, Any], quick: bool) -> dict[str, A
         block = {}
     if not isinstance(block, dict):
         raise InputError(f"{path}: `quick` must be a block of `name: value` lines, or use --quick.")
-    values = _checked(given, types, str(path), path.parent)
-    smaller = _checked(block, types, f"{path}, under quick", path.parent)
+    values = with_types(given, types, str(path), path.parent)
+    smaller = with_types(block, types, f"{path}, under quick", path.parent)
     return values | (smaller if quick else {})
 
 
@@ -250,16 +216,16 @@ def _unknown(key: str, known: Iterable[str], where: str) -> InputError:
     return unknown("parameter", key, known, where)
 
 
-def _as_text(value: Any) -> Any:
+def as_text(value: Any) -> Any:
     """Turn an override into text, as a file would give it. Otherwise True would pass for 1."""
     if isinstance(value, dict):
-        return {str(key): _as_text(item) for key, item in value.items()}
+        return {str(key): as_text(item) for key, item in value.items()}
     if isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) > 0:
-        return [_as_text(item) for item in value]
+        return [as_text(item) for item in value]
     return None if value is None else str(value)
 
 
-def _typed(given: Mapping[str, Any], types: Mapping[str, Any]) -> dict[str, Any]:
+def with_structure(given: Mapping[str, Any], types: Mapping[str, Any]) -> dict[str, Any]:
     """Read each list, mapping or null typed on the command line, unless its type wants text."""
     values = dict(given)
     for key, value in given.items():
@@ -272,9 +238,10 @@ def _typed(given: Mapping[str, Any], types: Mapping[str, Any]) -> dict[str, Any]
     return values
 
 
-def _checked(
+def with_types(
     given: Mapping[str, Any], types: Mapping[str, Any], where: str, *folders: Path
 ) -> dict[str, Any]:
+    """Check each value against its type. A relative path is looked for in `folders`."""
     values = {}
     for key, value in given.items():
         if key not in types:

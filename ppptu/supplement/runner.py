@@ -22,7 +22,7 @@ from ppptu.supplement.kinds import Located
 if TYPE_CHECKING:
     from nbformat import NotebookNode
 
-_SITE_FILES = ("index.html", "scorecard.csv", manifest.MANIFEST)
+_SITE_FILES = ("index.html", "scorecard.csv", catalogue.SHIPPED_VERDICTS, manifest.MANIFEST)
 
 
 def reproduce(

@@ -2,27 +2,21 @@
 
 import base64
 import csv
-import html
 import io
 import re
 import shutil
 from collections import Counter
-from collections.abc import Container
 from itertools import groupby
 from pathlib import Path
 from typing import Any
-from urllib.parse import unquote, urlsplit
 
 import jinja2
-import nbformat
-from latex2mathml.converter import convert
-from markupsafe import Markup
-from nbconvert.filters import Highlight2HTML, strip_ansi
-from nbconvert.filters.markdown_mistune import IPythonRenderer, MarkdownWithMath
 from PIL import Image
 
 from ppptu._support.files import atomic, write_text
-from ppptu.supplement import manifest
+from ppptu.supplement import catalogue, manifest
+from ppptu.supplement.catalogue import SHIPPED_VERDICTS
+from ppptu.supplement.pages import page_of
 
 _TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader("ppptu.supplement"),
@@ -31,7 +25,6 @@ _TEMPLATES = jinja2.Environment(
     lstrip_blocks=True,
     undefined=jinja2.StrictUndefined,
 )
-_HIGHLIGHT = Highlight2HTML(pygments_lexer="python")
 _THUMBNAIL_PIXELS = (440, 300)
 _CAPTIONS = {
     "Figure 1": "Where the noise is added",
@@ -51,10 +44,12 @@ _CAPTIONS = {
 def build(out_dir: Path) -> None:
     """Write the manifest, scorecard.csv, a page for each notebook in `out_dir`, and the index."""
     records = manifest.write_manifest(out_dir)
-    pages = [_page(out_dir / stem, record, records) for stem, record in records.items()]
+    pages = [
+        record | page_of(out_dir / stem / f"{stem}.ipynb", records)
+        for stem, record in records.items()
+    ]
     for before, page, after in zip([None, *pages], pages, [*pages[1:], None], strict=False):
-        text = _TEMPLATES.get_template("notebook.html").render(page, before=before, after=after)
-        write_text(out_dir / f"{page['notebook']}.html", text)
+        _write_page(out_dir / f"{page['notebook']}.html", page, before=before, after=after)
 
     scored = next((page for page in pages if "scorecard.csv" in page["outputs"]), None)
     rows, claims = [], []
@@ -68,7 +63,11 @@ def build(out_dir: Path) -> None:
     results = [row for row in rows if row.get("kind", "result") == "result"]
     index = _TEMPLATES.get_template("index.html").render(
         pages=pages,
+        main=_main_figure(pages),
+        run=_what_was_run(pages),
         scored=scored,
+        judged=any(row.get("verdict") != "not comparable" for row in rows),
+        shipped=_write_shipped_verdicts(out_dir),
         claims=claims,
         parts=[(part, [*own]) for part, own in groupby(rows, lambda row: row.get("part", "Rows"))],
         results=len(results),
@@ -77,6 +76,44 @@ def build(out_dir: Path) -> None:
         mixed=_mixed(records),
     )
     write_text(out_dir / "index.html", index)
+
+
+def _write_page(path: Path, page: dict[str, Any], **context: Any) -> None:
+    context = {"before": None, "after": None, "shipped": False} | context
+    write_text(path, _TEMPLATES.get_template("notebook.html").render(page, **context))
+
+
+def _write_shipped_verdicts(out_dir: Path) -> str | None:
+    """Make a page of the project's own scorecard, as it was saved, and return the page's name."""
+    paths = [path for stem, path in catalogue.notebooks().items() if stem.endswith("_scorecard")]
+    # With no links to this run's pages, whose numbers are not the ones that it judged.
+    page = page_of(paths[0], present=()) if paths else None
+    if not page or not any(block["kind"] == "table" for block in page["blocks"]):
+        return None
+    _write_page(out_dir / SHIPPED_VERDICTS, page, shipped=True)
+    return SHIPPED_VERDICTS
+
+
+def _main_figure(pages: list[dict[str, Any]]) -> dict[str, Any] | None:
+    """Choose the first figure that a notebook names as its main one, or else the first of all."""
+    figures = [
+        block | {"notebook": page["notebook"], "main": block["name"] == page["main_figure"]}
+        for page in pages
+        for block in page["blocks"]
+        if block["kind"] == "figure" and block["name"]
+    ]
+    return max(figures, key=lambda figure: figure["main"], default=None)
+
+
+def _what_was_run(pages: list[dict[str, Any]]) -> dict[str, Any]:
+    """Count the quick notebooks, and name the data sets and the parameters that were changed."""
+    data = [(name, about["real"]) for page in pages for name, about in page["data"].items()]
+    return {
+        "quick": sum(page["quick"] for page in pages),
+        "real": sorted({name for name, real in data if real}),
+        "absent": sorted({name for name, real in data if not real}),
+        "changed": sorted({name for page in pages for name in page["changed"]}),
+    }
 
 
 def _rows(path: Path) -> list[dict[str, str]]:
@@ -131,85 +168,3 @@ def _mixed(records: dict[str, dict[str, Any]]) -> list[str]:
         ),
     }
     return [what for what, different in differs.items() if different]
-
-
-def _page(folder: Path, record: dict[str, Any], present: Container[str]) -> dict[str, Any]:
-    notebook = nbformat.read(folder / f"{folder.name}.ipynb", as_version=4)
-    blocks = []
-    for cell in notebook.cells:
-        if cell.cell_type == "markdown":
-            renderer = _Renderer(present, escape=False, attachments=cell.get("attachments"))
-            blocks.append({"kind": "prose", "html": _markdown(cell.source, renderer)})
-        elif cell.cell_type == "code" and cell.source:
-            kind = "defaults" if "parameters" in cell.metadata.get("tags", []) else "code"
-            blocks.append({"kind": kind, "html": Markup(_HIGHLIGHT(cell.source))})
-            blocks += [_output(output, present) for output in cell.outputs]
-    prose = "".join(block["html"] for block in blocks if block["kind"] == "prose")
-    heading = re.search(r"<h1[^>]*>(.*?)</h1>", prose, re.DOTALL)
-    title = Markup(heading[1]).striptags() if heading else folder.name
-    folded = notebook.metadata.get("ppptu", {}).get("folded", False)
-    return record | {"title": title, "blocks": blocks, "folded": folded}
-
-
-def _output(output: Any, present: Container[str]) -> dict[str, Any]:
-    data, about = output.get("data", {}), output.get("metadata", {}).get("ppptu", {})
-    text = strip_ansi(output.get("text") or data.get("text/plain", ""))
-    if "image/png" in data:
-        figure = {"kind": "figure", "name": about.get("figure"), "paper": about.get("paper")}
-        return figure | {"png": data["image/png"], "text": text}
-    if "text/html" in data:
-        table = {"kind": "table", "name": about.get("table"), "paper": about.get("paper")}
-        table["rows"] = data["text/html"].count("<tr") - 1
-        return table | {"html": Markup(data["text/html"]), "text": about.get("caption", "")}
-    if source := data.get("text/markdown") or data.get("text/latex"):
-        # Computed text may quote the user's, so it is given no HTML of its own.
-        return {"kind": "prose", "html": _markdown(source, _Renderer(present, escape=True))}
-    return {"kind": "text", "text": text}
-
-
-def _markdown(source: str, renderer: "_Renderer") -> Markup:
-    return Markup(MarkdownWithMath(renderer=renderer).render(source))
-
-
-class _Renderer(IPythonRenderer):
-    """Jupyter's Markdown, with formulas as MathML and links that stay within the supplement."""
-
-    def __init__(self, present: Container[str], **options: Any) -> None:
-        super().__init__(exclude_anchor_links=True, allow_harmful_protocols=False, **options)
-        self.present = present
-
-    def heading(self, text: str, level: int, **_: Any) -> str:
-        anchor = html.escape(Markup(text).striptags().replace(" ", "-"))
-        return f'<h{level} id="{anchor}">{text}</h{level}>\n'
-
-    def link(self, text: str, url: str, title: str | None = None) -> str:
-        parts = urlsplit(url)
-        if parts.scheme or not parts.path:
-            return super().link(text, url, title)
-        target = Path(unquote(parts.path))
-        if target.suffix == ".ipynb" and target.stem in self.present:
-            return super().link(text, parts._replace(path=f"{target.stem}.html").geturl(), title)
-        return text  # a file of the repository, or a notebook that was not run
-
-    def inline_math(self, body: str) -> str:
-        return _mathml(body, "inline")
-
-    def block_math(self, body: str) -> str:
-        return _mathml(body, "block")
-
-    def latex_environment(self, name: str, body: str) -> str:
-        plain = name.startswith("equation")
-        return _mathml(body if plain else rf"\begin{{{name}}}{body}\end{{{name}}}", "block")
-
-
-def _mathml(formula: str, display: str) -> str:
-    # latex2mathml knows the unnumbered `align*`, but not its synonym.
-    source = re.sub(r"(\\(?:begin|end))\{aligned\}", r"\1{align*}", formula)
-    try:
-        mathml = convert(source, display=display)
-    except Exception:  # its errors share no base class
-        return f'<code class="unrendered">{html.escape(formula)}</code>'
-    # Browsers space bars and slashes as operators, where TeX sets them tight.
-    mathml = re.sub(r"<mo([^>]*>&#x0(?:007C|002F|2016);)", r'<mo lspace="0" rspace="0"\1', mathml)
-    # It leaves "<" in \text{...} as it is.
-    return re.sub(r"<(?!/?(?:m[a-z]+|none)[\s/>])", "&lt;", mathml)

@@ -174,3 +174,12 @@ print('left' in dir(), len(said), file=open(out_dir + '/seen', 'w'))"""
     add_notebook("02_b", look)
     reproduce(out_dir=tmp_path / "out")
     assert [path.read_text() for path in tmp_path.glob("out/*/seen")] == ["False 1\n"] * 2
+
+
+def test_the_longest_notebook_starts_first(add_notebook, tmp_path, monkeypatch):
+    monkeypatch.setattr("ppptu.supplement.execute._MAX_KERNELS", 1)
+    for stem, about in {"01_a": {}, "02_b": {"seconds": 60}, "03_c": {"seconds": 5}}.items():
+        add_notebook(stem, f"print('{stem}', file=open('../../order', 'a'), flush=True)", **about)
+    reproduce(out_dir=tmp_path / "out")
+    assert (tmp_path / "order").read_text().split() == ["02_b", "03_c", "01_a"]
+    assert list(records(tmp_path / "out")) == ["01_a", "02_b", "03_c"]

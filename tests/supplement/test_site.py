@@ -58,3 +58,26 @@ def test_a_notebook_whose_files_are_gone_leaves_the_site(page, tmp_path):
     site.build(tmp_path)
     for name in ("index.html", "manifest.json"):
         assert "01_a" not in (tmp_path / name).read_text(encoding="utf-8")
+
+
+def test_the_index_leads_with_the_main_figure_and_what_was_run(tmp_path):
+    def figure(name):
+        shown = {"image/png": "AA==", "text/plain": f"The {name}."}
+        output = new_output("display_data", shown, metadata={"ppptu": {"figure": name}})
+        return new_code_cell("plot()", outputs=[output])
+
+    for stem, about, real in (("01_a", {}, True), ("02_b", {"main_figure": "cdfs"}, False)):
+        (tmp_path / stem).mkdir()
+        notebook = new_notebook(cells=[figure("map"), figure("cdfs")], metadata={"ppptu": about})
+        nbformat.write(notebook, tmp_path / stem / f"{stem}.ipynb")
+        record = {"notebook": stem, "part": "paper", "quick": real, "changed": ["seed"]}
+        record |= {"data": {f"set {stem}": {"real": real}}}
+        record |= {key: {} for key in ("versions", "outputs", "borrowed_parameters")}
+        manifest.write_json(tmp_path / stem / "run.json", record)
+    site.build(tmp_path)
+    index = (tmp_path / "index.html").read_text(encoding="utf-8").partition("<main>")[2]
+    lead = index.partition('<h2 id="scorecard">')[0]
+    assert lead.count("<img") == 1 and 'href="02_b.html#figure-cdfs"' in lead
+    assert "2 notebooks</a>, 1 of them in a quick run" in lead
+    assert "Real data: set 01_a." in lead and "absent: set 02_b." in lead
+    assert "parameters: seed." in lead
