@@ -1,11 +1,12 @@
 # From this folder: conda env create -f environment.yml && conda activate ppptu
-# The same dependencies as pyproject.toml. For an extra, add for instance: pip install -e ".[osm]"
+# The dependencies in pyproject.toml, and those of the tests. For an extra, add for instance:
+# pip install -e ".[osm]"
 name: ppptu
 channels:
   - conda-forge
   - nodefaults
 dependencies:
-  - python>=3.11
+  - python>=3.11,<3.16
   - geopandas>=1.0
   - ipykernel>=6.29.5
   - jinja2>=3.1
@@ -29,6 +30,11 @@ dependencies:
   - shapely>=2.1
   - threadpoolctl>=3.5
   - tqdm>=4.66
+  # For the tests
+  - hypothesis>=6.100
+  - nbval>=0.11
+  - pytest>=8.0
+  - pytest-xdist>=3.6
   - pip
   - pip:
       - opendp>=0.16  # not on conda-forge
