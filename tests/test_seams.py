@@ -110,9 +110,9 @@ def test_the_matcher_learns_the_shape_of_the_noise_from_the_mechanism(gaussian, 
 
 def test_the_laws_on_offer_are_right_and_broadcast():
     rng = Randomness(np.random.default_rng(1))
-    assert stats.kstest(rng.normal(3, 2, 50_000), "norm", (3, 2)).pvalue > 1e-3
-    assert stats.kstest(rng.uniform(3, 5, 50_000), "uniform", (3, 2)).pvalue > 1e-3
-    assert stats.kstest(rng.exponential(np.full(50_000, 2)), "expon", (0, 2)).pvalue > 1e-3
+    assert stats.kstest(rng.normal(3, 2, 50_000), stats.norm(3, 2).cdf).pvalue > 1e-3
+    assert stats.kstest(rng.uniform(3, 5, 50_000), stats.uniform(3, 2).cdf).pvalue > 1e-3
+    assert stats.kstest(rng.exponential(np.full(50_000, 2)), stats.expon(0, 2).cdf).pvalue > 1e-3
     assert (rng.normal(scale=[[1], [2]]).shape, rng.normal().shape) == ((2, 1), ())
 
 

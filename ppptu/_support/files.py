@@ -2,9 +2,10 @@
 
 import errno
 import secrets
+import stat
 import tempfile
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from ppptu.errors import InputError, PpptuError
@@ -28,9 +29,11 @@ def atomic(path: Path) -> Iterator[Path]:
     ending = path.name.encode(errors="ignore")[-_NAME_BYTES:].decode(errors="ignore")
     partial = path.parent / f".partial-{secrets.token_hex(4)}-{ending}"
     try:
-        if path.is_dir():
-            raise InputError(f"Cannot write {path}: it is a folder. Name a file.")
         path.parent.mkdir(parents=True, exist_ok=True)
+        # Not `is_dir`, which from Python 3.14 hides such faults as a name that is too long.
+        with suppress(FileNotFoundError):
+            if stat.S_ISDIR(path.stat().st_mode):
+                raise InputError(f"Cannot write {path}: it is a folder. Name a file.")
         partial.touch()
         partial.unlink()
     except OSError as error:

@@ -74,7 +74,7 @@ def test_the_commands_publish_a_map_and_answer_from_it(folder, published, capsys
     times = "2024-03-12T07:25", "2024-03-12T08:25", "2024-03-12T15:25Z", "2024-03-17T03:00"
     departures(*times).to_file("routes.gpkg")
     assert run("predict", *ask, "--routes", "routes.gpkg", "--out", "times.csv") == 0
-    table = pd.read_csv("times.csv").fillna("")
+    table = pd.read_csv("times.csv").fillna({"cautions": ""})
     assert table["p50_s"][:3].tolist() == pytest.approx(hours["travel_time_s"][[7, 8, 8]], rel=0.02)
     assert table["cautions"].str.contains("at this time").tolist() == [False] * 3 + [True]
 

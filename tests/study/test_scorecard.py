@@ -148,7 +148,7 @@ def test_the_published_scorecard_is_whole_and_is_the_notebooks():
     outputs = (output for cell in notebook.cells for output in cell.get("outputs", []))
     tables = [o for o in outputs if "verdicts_" in str(o.get("metadata"))]
     lines = [line for table in tables for line in table.data["text/plain"].splitlines()[2:]]
-    shown = pd.DataFrame([line.split(" | ") for line in lines])
+    shown = pd.DataFrame([line.split(" | ")[:4] for line in lines])
     remedy = "copy scorecard.csv from a real-data run of `ppptu reproduce` to docs/"
     assert shown[0].tolist() == card["verdict"].tolist(), remedy
     ours = pd.to_numeric(shown[3], errors="coerce")
