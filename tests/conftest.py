@@ -34,6 +34,14 @@ def pytest_configure(config):
         patch.setenv("PPPTU_DATA", str(Path(data).expanduser().absolute()))
 
 
+@pytest.hookimpl(tryfirst=True)  # Before -m selects.
+def pytest_collection_modifyitems(items):
+    """Mark as slow whatever reads the real data, runs papermill or starts a cluster."""
+    for item in items:
+        if {"real_data", "papermill", "dask"} & {*getattr(item, "fixturenames", ())}:
+            item.add_marker(pytest.mark.slow)
+
+
 @pytest.fixture(scope="session")
 def real_data():
     """The folder of real data sets."""

@@ -464,6 +464,7 @@ def test_what_a_killed_client_left_is_cleared_by_the_next(dask, monkeypatch):
         assert len(dask.plugins()) == 2 and orphan not in dask.plugins()
 
 
+@pytest.mark.slow
 def test_a_scheduler_that_is_idle_or_lost_is_explained(source, route, tmp_path, monkeypatch):
     monkeypatch.setattr(connection, "_NO_WORKERS_S", 1)
     monkeypatch.setattr(connection, "_CONNECT_S", 2)

@@ -108,6 +108,7 @@ def test_the_result_files_are_listed_with_their_version():
 
 
 @pytest.mark.skipif(not shutil.which("sh"), reason="the tutorial's commands need a POSIX shell")
+@pytest.mark.slow
 def test_the_tutorial_works_as_typed(tmp_path):
     for folder in ("data", "notebooks", "params"):
         (tmp_path / folder).symlink_to(project_dir() / folder)

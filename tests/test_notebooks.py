@@ -100,6 +100,7 @@ def recorded(stem):
 
 
 @each_notebook
+@pytest.mark.slow
 def test_outputs_are_unchanged(stem, tmp_path):
     about = catalogue.declared(NOTEBOOKS[stem])
     present = {name for name in about["datasets"] if is_available(name, data_dir())}
@@ -114,11 +115,13 @@ def test_outputs_are_unchanged(stem, tmp_path):
     assert done.returncode == 0, done.stdout + done.stderr
 
 
+@pytest.mark.slow
 def test_plain_nbval_says_why_it_passes_over_a_notebook_saved_with_other_data(tmp_path):
     done = nbval(NOTEBOOKS["04_taxis"], PPPTU_DATA=str(tmp_path))
     assert done.returncode == 0 and "other data than is here (taxis)" in done.stdout, done.stdout
 
 
+@pytest.mark.slow
 def test_a_changed_number_on_a_stand_in_fails_nbval(tmp_path):
     changed = recorded("03_creteil")
     last = [*changed.values()][-1]["shown"][-1]
@@ -127,6 +130,7 @@ def test_a_changed_number_on_a_stand_in_fails_nbval(tmp_path):
     assert re.search(r"Cell outputs differ.*\n1 failed, \d+ passed", done.stdout, re.DOTALL)
 
 
+@pytest.mark.slow
 def test_a_changed_number_fails_nbval(tmp_path):
     cells = [
         new_code_cell("print(6 * 7)", execution_count=1, outputs=[new_output("stream", text=text)])
@@ -195,6 +199,7 @@ def test_papermill_stops_at_a_misspelt_parameter(papermill):
     assert done.returncode and "no parameter 'n_trip'. Did you mean n_trips?" in done.stderr
 
 
+@pytest.mark.slow
 def test_a_quick_run_gives_the_supplement_and_its_scorecard(tmp_path):
     out = tmp_path / "out"
     reproduce(["scorecard"], data_dir=tmp_path / "empty", out_dir=out, quick=True)

@@ -127,9 +127,8 @@ class Run:
         if name in self.files:
             values |= _from_file(Path(self.files[name]), types, quick)
         overrides = {key: value for key, value in self.overrides.items() if key in types}
-        values |= with_types(
-            with_structure(overrides, types), types, f"-p, for {name}", Path(self.folder)
-        )
+        structured = with_structure(overrides, types)
+        values |= with_types(structured, types, f"-p, for {name}", Path(self.folder))
         return {key: values[key] for key in types}
 
     def changed(self, name: str, *, quick: bool = False) -> list[str]:

@@ -42,7 +42,6 @@ def test_its_parameter_file_loads():
     assert run.load("19_speed_map")["sizes"] == [1000, 5000, 100_000]
 
 
-@pytest.mark.slow
 def test_its_tidy_table_joins_with_one_of_today(papermill, tmp_path):
     folder = ppptu.datasets.project_dir() / "params"
     done = papermill("01_one_road", "-f", folder / "quick/01_one_road.yaml", "-p", "out_dir", ".")

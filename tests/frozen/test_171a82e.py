@@ -35,6 +35,7 @@ def test_a_warning_names_the_new_place_and_an_unknown_name_is_still_an_error():
     assert not hasattr(moved, "Netwrok")
 
 
+@pytest.mark.slow
 def test_its_program_prints_what_it_did_from_its_released_file():
     command = [sys.executable, FROZEN / "program.py", FROZEN / "released.csv.gz"]
     done = subprocess.run(command, capture_output=True, encoding="utf-8")

@@ -208,6 +208,7 @@ def test_compare_pairs_the_routes_that_both_answered():
 
 
 @pytest.mark.parametrize(("row", "epsilon"), list(enumerate([inf, 0.3, 0.05, 0.02])))
+@pytest.mark.slow
 def test_the_public_call_gives_the_readmes_figures_for_the_simulated_city(row, epsilon):
     if epsilon != 0.05 and not os.environ.get("PPPTU_LONG"):
         pytest.skip("each row takes half a minute: set PPPTU_LONG=1 to compare all four")

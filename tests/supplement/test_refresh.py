@@ -1,8 +1,11 @@
 import json
 
+import pytest
+
 from tools.refresh import refresh
 
 
+@pytest.mark.slow
 def test_notebooks_are_saved_executed_and_clean(add_notebook, tmp_path, monkeypatch):
     (tmp_path / "kubicka").mkdir()
     (tmp_path / "kubicka/tracks.zip").touch()

@@ -9,6 +9,7 @@ import pytest
 from ppptu.errors import InputError, MissingDataError, PpptuError, PrivacyWarning
 from ppptu.supplement.runner import reproduce
 
+pytestmark = pytest.mark.slow  # Each starts kernels.
 START = """\
 import os, sys
 import pandas as pd
@@ -183,3 +184,11 @@ def test_the_longest_notebook_starts_first(add_notebook, tmp_path, monkeypatch):
     reproduce(out_dir=tmp_path / "out")
     assert (tmp_path / "order").read_text().split() == ["02_b", "03_c", "01_a"]
     assert list(records(tmp_path / "out")) == ["01_a", "02_b", "03_c"]
+
+
+def test_kernels_are_tuned_for_speed_unless_the_user_chose(add_notebook, tmp_path, monkeypatch):
+    monkeypatch.setenv("OPENBLAS_NUM_THREADS", "3")
+    seen = "os.environ['OPENBLAS_NUM_THREADS'], gc.get_threshold()[0]"
+    add_notebook("01_a", f"import gc, os\nPath('../../seen').write_text(repr(({seen})))")
+    reproduce(out_dir=tmp_path / "out")
+    assert (tmp_path / "seen").read_text() == "('3', 50000)"
