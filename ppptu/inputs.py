@@ -14,6 +14,7 @@ import shapely
 
 from ppptu import readers
 from ppptu._support.arrays import Floats
+from ppptu._support.datums import offline
 from ppptu._support.read_options import FixOptions
 from ppptu.errors import InputError
 from ppptu.fixes import DATED_S, Released, Traces
@@ -55,7 +56,8 @@ def check_roads(network: Network, routes: gpd.GeoSeries, fixes: Any) -> bool:
     if not (isinstance(fixes, Released) and len(fixes)):
         return False
     if fixes.geographic and routes.crs is not None:
-        routes = routes.to_crs(4326)
+        with offline():
+            routes = routes.to_crs(4326)
     wanted = shapely.get_coordinates(routes.to_numpy()).T
     seen = np.array([fixes.x, fixes.y])[:, :: len(fixes) // _SAMPLE + 1]
     corners = network.links.segments[:: len(network.links.segments) // _SAMPLE + 1, :2]

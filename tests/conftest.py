@@ -8,6 +8,7 @@ from pathlib import Path
 
 import geopandas as gpd
 import numpy as np
+import pyproj
 import pytest
 import shapely
 
@@ -29,6 +30,8 @@ def pytest_configure(config):
     patch.setenv("PPPTU_CACHE", str(scratch / "cache"))
     patch.setenv("PPPTU_USE_CACHE", "tests")
     patch.setenv("OPENBLAS_NUM_THREADS", "1")  # The workers already fill the cores.
+    patch.setenv("PROJ_NETWORK", "OFF")  # The tests convert their own inputs too.
+    pyproj.network.set_network_enabled(False)
     patch.delenv("PPPTU_SCHEDULER", raising=False)
     if data := os.environ.get("PPPTU_DATA"):  # kernels run in another folder
         patch.setenv("PPPTU_DATA", str(Path(data).expanduser().absolute()))

@@ -6,6 +6,7 @@ import pyproj
 import shapely
 
 from ppptu._support.arrays import Floats
+from ppptu._support.datums import offline
 from ppptu.errors import InputError
 
 
@@ -62,7 +63,8 @@ class Plane:
 
 def _transform(shapes: gpd.GeoSeries, crs: pyproj.CRS | int | None) -> gpd.GeoSeries:
     try:
-        return shapes.to_crs(crs)
+        with offline():
+            return shapes.to_crs(crs)
     except pyproj.exceptions.ProjError as error:
         raise InputError(
             f"The CRS {shapes.crs.name!r} has no place on Earth. Give one that has, or none at all "

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from ppptu._support.datums import offline
 from ppptu._support.read_options import RoadOptions
 from ppptu.errors import InputError, require
 from ppptu.readers.roads.tags import OSM_TAGS, RARE_TAGS
@@ -228,7 +229,8 @@ def read_sumo(text: bytes, options: RoadOptions) -> gpd.GeoDataFrame:
     crs = None if options.crs is None else positions.parse_crs(options.crs)
     if crs and net.hasGeoProj():
         placed = roads.translate(*-np.array(net.getLocationOffset()))
-        roads = roads.set_geometry(placed, crs=net.getGeoProj().crs).to_crs(crs)
+        with offline():
+            roads = roads.set_geometry(placed, crs=net.getGeoProj().crs).to_crs(crs)
     closed = len(net.getEdges()) - len(edges)
     roads.attrs = {"dropped": {"not for cars": closed}, "oriented": True, "plane": True}
     return roads

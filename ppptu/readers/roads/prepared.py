@@ -13,7 +13,14 @@ from ppptu.readers.roads.lines import read_roads
 from ppptu.readers.tables import sources
 from ppptu.roads import Network
 
-_CODE = ("_support.read_options", "_support.arrays", "_support.compiling", "readers", "roads")
+_CODE = (
+    "_support.read_options",
+    "_support.arrays",
+    "_support.compiling",
+    "_support.datums",
+    "readers",
+    "roads",
+)
 _MOST_KEPT = 8
 _COMPANIONS = (".shx", ".dbf", ".prj", ".cpg", ".gpkg-wal", ".SHX", ".DBF", ".PRJ", ".CPG")
 

@@ -13,6 +13,7 @@ from pyproj import CRS, Transformer
 from pyproj.exceptions import ProjError
 
 from ppptu._support.arrays import Floats
+from ppptu._support.datums import offline
 from ppptu.errors import InputError
 from ppptu.readers.tables import columns
 
@@ -123,7 +124,8 @@ def _look_like_degrees(x: Floats, y: Floats) -> bool:
 def to_lon_lat(x: Floats, y: Floats, crs: CRS) -> tuple[Floats, Floats]:
     """Convert to WGS 84, with longitudes from -180 to 180 if they ran from 0 to 360."""
     if not crs.equals(WGS84, ignore_axis_order=True):
-        return Transformer.from_crs(crs, WGS84, always_xy=True).transform(x, y)
+        with offline():
+            return Transformer.from_crs(crs, WGS84, always_xy=True).transform(x, y)
     east = (x > 180) & (x <= 360)
     # One wild value among ordinary longitudes is not that convention.
     if east.any() and not (x < 0).any() and (x > 170).mean() > 0.25:
