@@ -184,7 +184,7 @@ class Estimate(Answer):
         """The effective number of whole trips: the sum of the weights."""
         trips = vars(self)["trips"]
         weights = trips.weights if isinstance(trips, TripTable) else trips["weight"]
-        if np.isnan(weights).any():
+        if pd.isna(weights).any():
             weights = self.distribution.weights
         return float(weights.sum())
 

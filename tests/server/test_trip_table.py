@@ -31,5 +31,6 @@ def test_a_users_estimate_takes_a_plain_table(asked):
     own = ppptu.estimate(*asked, method=lambda *_: ppptu.Estimate(trips=table, **parts))
     assert own.trips is table and own.k_eff == 1.5
     assert replace(ppptu.estimate(*asked), trips=table).k_eff == 1.5
+    assert ppptu.Estimate(trips=table.assign(weight=None), **parts).k_eff == 2
     with pytest.raises(TypeError, match="trips"):
         ppptu.Estimate(**parts)
