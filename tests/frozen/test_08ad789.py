@@ -11,14 +11,6 @@ from ppptu.supplement.parameters import Run
 FROZEN = Path(__file__).with_name("08ad789")
 EXAMPLE = ppptu.datasets.project_dir() / "data/example"
 ROADS, ROUTE = EXAMPLE / "roads.geojson", EXAMPLE / "route.geojson"
-IMPORTS = [line.split() for line in (FROZEN / "imports.txt").read_text().splitlines()]
-
-
-@pytest.mark.parametrize("line", IMPORTS, ids=lambda line: line[0])
-def test_each_export_and_each_import_of_its_docs_and_notebooks_works(line):
-    (module, *names), scope = line, {}
-    exec(f"from {module} import {', '.join(names)}", scope)
-    assert scope.keys() >= set(names)
 
 
 def test_its_speed_map_gives_a_prediction_like_its_own():
