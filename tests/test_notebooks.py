@@ -16,7 +16,7 @@ import pytest
 from nbformat.v4 import new_code_cell, new_notebook, new_output
 from papermill import inspect_notebook
 
-from ppptu._support.locations import data_dir, is_available, project_dir
+from ppptu._support.locations import data_dir, project_dir
 from ppptu.supplement import catalogue, pages, parameters, site
 from ppptu.supplement.runner import reproduce
 from tools import refresh
@@ -103,7 +103,7 @@ def recorded(stem):
 @pytest.mark.slow
 def test_outputs_are_unchanged(stem, tmp_path):
     about = catalogue.declared(NOTEBOOKS[stem])
-    present = {name for name in about["datasets"] if is_available(name, data_dir())}
+    present = set(catalogue.data_present(NOTEBOOKS[stem]))
     if present != set(about.get("real_data", [])):
         if present:
             reproduce([stem], out_dir=tmp_path / "out", quick=True)

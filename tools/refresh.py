@@ -12,7 +12,7 @@ import nbformat
 
 from ppptu._support import locations
 from ppptu._support.files import write_text
-from ppptu._support.locations import data_dir, is_available
+from ppptu._support.locations import data_dir
 from ppptu.errors import PpptuError
 from ppptu.supplement import catalogue, execute, parameters
 
@@ -28,7 +28,7 @@ def refresh(names: Iterable[str] = ()) -> None:
     notebooks = {stem: execute.read(paths[stem]) for stem in stems}
     for stem, notebook in notebooks.items():
         about = catalogue.declared(paths[stem])
-        real = [name for name in about["datasets"] if is_available(name, data_dir())]
+        real = catalogue.data_present(paths[stem])
         notebook.metadata["ppptu"] = {**about, "real_data": real}
     with TemporaryDirectory() as cache:
         environment = {

@@ -36,6 +36,12 @@ def declared(path: Path) -> dict[str, Any]:
     return {"part": "paper", "datasets": [], **read(path)["metadata"].get("ppptu", {})}
 
 
+def data_present(path: Path) -> list[str]:
+    """Name those of a notebook's data sets that are in the data folder."""
+    folder = locations.data_dir()
+    return [name for name in declared(path)["datasets"] if locations.is_available(name, folder)]
+
+
 def select(names: Iterable[str]) -> list[str]:
     """Turn stems, numbers, unique fragments or "paper" into stems, in the notebooks' order.
 
